@@ -1,0 +1,19 @@
+# Run by embed_files(): writes the text FILES into the C++ source OUTPUT.
+
+set(rows "")
+foreach(path IN LISTS FILES)
+    cmake_path(GET path FILENAME name)
+    file(READ "${path}" text)
+    string(APPEND rows "        {\"${name}\", R\"embedded(${text})embedded\"},\n")
+endforeach()
+
+file(WRITE "${OUTPUT}" "#include \"base/embedded_file.hpp\"
+
+namespace m2m::${MODULE} {
+std::span<const EmbeddedFile> ${FUNCTION}() {
+    static constexpr EmbeddedFile files[] = {
+${rows}    };
+    return files;
+}
+}
+")

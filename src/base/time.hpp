@@ -1,0 +1,28 @@
+#pragma once
+
+#include <chrono>
+#include <string>
+
+namespace m2m {
+
+/// Deadlines and intervals use the steady clock, so a step of the system clock moves none of them.
+using Clock = std::chrono::steady_clock;
+using Instant = Clock::time_point;
+using Duration = std::chrono::milliseconds;
+
+/// A moment in UTC, for payloads.
+using Time = std::chrono::sys_time<std::chrono::milliseconds>;
+
+/// What a meter's clock shows, in a zone that it does not tell.
+using LocalTime = std::chrono::local_time<std::chrono::milliseconds>;
+
+Time utc_now();
+
+/// RFC 3339 with milliseconds: 2026-03-01T12:00:00.200Z.
+void append_time(std::string& out, Time time);
+std::string format_time(Time time);
+
+/// In the largest unit that fits, as a configuration would write it: 500ms, 1.5s, 2min.
+std::string format_duration(Duration duration);
+
+}  // namespace m2m

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <string_view>
+
+#include "base/time.hpp"
+
+namespace m2m {
+
+/// A zone of the system's tz database. The default is UTC, which needs no database.
+class TimeZone {
+public:
+    /// Letter case does not matter. Nothing if there is no such zone.
+    static std::optional<TimeZone> find(std::string_view name);
+
+    std::string name() const;
+    LocalTime to_local(Time time) const;
+
+    /// The hour that autumn repeats is taken as its second pass if the first would lie before `not_before`, or if
+    /// the second is within ten minutes of `now`. The hour that spring skips keeps the offset of winter.
+    Time to_utc(LocalTime local, Time now, std::optional<Time> not_before = {}) const;
+
+    bool is_ambiguous(LocalTime local) const;
+
+    bool operator==(const TimeZone&) const = default;
+
+private:
+    const void* zone_ = nullptr;  // a date::time_zone, whose header is too heavy to include here
+};
+
+}  // namespace m2m

@@ -1,0 +1,149 @@
+#pragma once
+
+#include <filesystem>
+#include <map>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/log.hpp"
+#include "base/time_zone.hpp"
+#include "modbus/endpoint.hpp"
+#include "profile/layout.hpp"
+
+// A configuration that has been checked, with every default filled in. The keys are in docs/configuration.md.
+namespace m2m::config {
+
+struct Mqtt {
+    enum class Version { v5, v3_1_1 };
+
+    std::string host;
+    std::uint16_t port = 1883;
+    bool tls = false;
+    std::string base_topic = "meter2mqtt";
+    std::string client_id;
+    std::string username;
+    std::string password;  ///< also from `password_file`
+    std::filesystem::path ca_file;
+    std::filesystem::path cert_file;
+    std::filesystem::path key_file;
+    Version version = Version::v5;
+    Duration keep_alive{30'000};
+
+    bool operator==(const Mqtt&) const = default;
+};
+
+struct HomeAssistant {
+    bool enabled = true;
+    std::string discovery_prefix = "homeassistant";
+    bool spectra = false;  ///< announce single harmonics too
+
+    bool operator==(const HomeAssistant&) const = default;
+};
+
+struct Http {
+    bool enabled = true;
+    std::string host = "127.0.0.1";
+    std::uint16_t port = 9480;
+    bool readings = false;  ///< the meters' values appear in /metrics
+
+    bool operator==(const Http&) const = default;
+};
+
+struct Log {
+    log::Level level = log::Level::info;
+    log::Format format = log::Format::text;
+};
+
+struct Commands {
+    Duration time_to_live{10'000};
+    std::size_t queue_size = 32;  ///< per bus
+
+    bool operator==(const Commands&) const = default;
+};
+
+struct Deadband {
+    std::string pattern;
+    double amount = 0;
+    bool percent = false;  ///< of the value last published
+
+    bool operator==(const Deadband&) const = default;
+};
+
+struct Limit {
+    std::string name;
+    std::string point;
+    std::optional<double> above;
+    std::optional<double> below;
+    double hysteresis = 0;
+    Duration delay{};
+
+    bool operator==(const Limit&) const = default;
+};
+
+/// A shared profile that equals one loaded again from the same text.
+struct ProfileRef : std::shared_ptr<const profile::Profile> {
+    ProfileRef() = default;
+    ProfileRef(std::shared_ptr<const profile::Profile> loaded) : shared_ptr(std::move(loaded)) {}
+
+    bool operator==(const ProfileRef& other) const {
+        return get() == other.get() || (*this && other && get()->fingerprint == other->fingerprint);
+    }
+};
+
+struct Device {
+    std::string key;
+    std::string name;  ///< the key if none is given
+    std::string bus;
+    std::uint8_t unit = 1;
+    ProfileRef profile;
+    profile::Facts options;  ///< every option of the profile
+    Duration timeout{500};
+    TimeZone time_zone;
+    int offline_after = 3;  ///< failed requests in a row
+
+    /// The interval of each group that is polled, and of `logs`. It may name groups that the profile lacks.
+    std::map<std::string, Duration, std::less<>> poll;
+    /// The least time between two state messages of a group.
+    std::map<std::string, Duration, std::less<>> throttle;
+    Duration heartbeat{60'000};       ///< zero: none
+    std::vector<Deadband> deadbands;  ///< the most specific pattern first; the first that matches counts
+    profile::Selection selection;
+    bool point_topics = false;
+
+    std::vector<std::string> allow;
+    std::vector<std::string> allow_destructive;
+
+    bool backfill = false;
+    Duration window{};  ///< zero: no window records
+    bool energy_records = false;
+    std::vector<Limit> limits;
+
+    bool allows(const profile::Command& command) const;
+    bool operator==(const Device&) const = default;
+};
+
+struct Bus {
+    std::string key;
+    modbus::Endpoint endpoint;
+    std::vector<std::string> allow;  ///< broadcasts
+    std::vector<Device> devices;
+
+    bool operator==(const Bus&) const = default;
+};
+
+struct Config {
+    std::filesystem::path state_dir;
+    std::uint64_t outbox_size = 256ULL << 20U;  ///< bytes
+    Mqtt mqtt;
+    HomeAssistant home_assistant;
+    Http http;
+    Log log;
+    Commands commands;
+    std::vector<Bus> buses;
+};
+
+/// Touches no network and no state. Throws UsageError with every mistake found.
+Config load(const std::filesystem::path& file);
+
+}  // namespace m2m::config

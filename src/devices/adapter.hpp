@@ -1,0 +1,50 @@
+#pragma once
+
+#include <memory>
+
+#include "modbus/link.hpp"
+#include "profile/layout.hpp"
+#include "records/journal.hpp"
+
+namespace m2m::devices {
+
+class Meter;
+
+/// What one step of reading a meter's logs brought.
+struct Harvest {
+    records::Batch batch;
+    bool more = false;  ///< this round is not finished: entries are unread, or it is not yet known
+};
+
+/// What a family of meters needs beyond its profile. One instance serves one device, and is made anew whenever the
+/// device's facts change or it returns from an outage.
+class Adapter {
+public:
+    virtual ~Adapter() = default;
+
+    /// Identity that is in no register.
+    virtual modbus::Result<Fields> identify(Meter& /*meter*/) { return Fields{}; }
+
+    /// Runs before a group is read. False: the meter has nothing for it just now, and every point is null.
+    virtual modbus::Result<bool> prepare(Meter& /*meter*/, const profile::Group& /*group*/) { return true; }
+
+    /// The logs that harvest() writes.
+    virtual std::vector<records::LogDescription> logs() const { return {}; }
+
+    /// One step, of one request where that is possible: polls and commands run between two steps. `cursors` are
+    /// the stored ones, and the only truth about what has been read; a batch that could not be stored leaves them.
+    virtual modbus::Result<Harvest> harvest(Meter& /*meter*/, const records::Cursors& /*cursors*/) { return Harvest{}; }
+
+    /// Forget what this round has learnt so far: a command ran, a request failed or a batch was not stored.
+    virtual void restart_harvest() {}
+};
+
+/// The adapter that the profile names, or the plain one.
+std::unique_ptr<Adapter> make_adapter(const profile::Profile& profile);
+
+// Each is defined in its family's folder.
+std::unique_ptr<Adapter> make_pem735_adapter();
+std::unique_ptr<Adapter> make_dm5000_adapter();
+std::unique_ptr<Adapter> make_emmod201_adapter();
+
+}  // namespace m2m::devices

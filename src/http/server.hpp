@@ -1,0 +1,25 @@
+#pragma once
+
+#include <functional>
+
+#include "http/status.hpp"
+
+namespace m2m::http {
+
+/// The read-only HTTP side: probes, metrics and the status page.
+class Server {
+public:
+    /// Listens at once, or throws std::runtime_error with the remedy. `status` is called on the server's threads.
+    Server(const config::Http& config, std::function<Status()> status);
+    /// Returns within a fraction of a second, even while a browser holds a connection open.
+    ~Server();
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
+
+/// Asks the bridge so configured for /healthz. Nothing if it is healthy, else what is wrong.
+std::optional<std::string> probe_health(const config::Http& config);
+
+}  // namespace m2m::http

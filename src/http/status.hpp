@@ -1,0 +1,48 @@
+#pragma once
+
+#include "config/config.hpp"
+#include "modbus/link.hpp"
+#include "profile/reading.hpp"
+
+namespace m2m::http {
+
+struct DeviceStatus {
+    std::shared_ptr<const config::Device> config;
+    bool online = false;
+    std::string fault;  ///< why it is not online
+    Fields identity;
+    /// The newest of each group, published or not. None while it is offline.
+    std::vector<std::shared_ptr<const profile::Reading>> readings;
+};
+
+struct BusStatus {
+    std::string key;
+    std::string url;
+    bool alive = true;  ///< its worker still comes round
+    double load = 0;    ///< the share of the last ten seconds spent on requests
+    std::uint64_t polls = 0;
+    std::uint64_t late_polls = 0;  ///< polls that were left out because the one before had not finished in time
+    modbus::Traffic traffic;
+    std::vector<DeviceStatus> devices;
+};
+
+/// A record or a command's result, as it was published.
+struct Recent {
+    std::string device;
+    std::string name;  ///< the log or the command
+    std::string json;
+};
+
+/// The bridge at one moment.
+struct Status {
+    Duration uptime{};
+    bool broker_connected = false;
+    std::uint64_t outbox_depth = 0;
+    std::string store_fault;
+    std::map<std::string, std::uint64_t> commands;  ///< results by kind
+    std::vector<BusStatus> buses;
+    std::vector<Recent> records;  ///< the newest last
+    std::vector<Recent> results;
+};
+
+}  // namespace m2m::http

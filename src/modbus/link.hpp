@@ -1,0 +1,82 @@
+#pragma once
+
+#include <array>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "base/register_table.hpp"
+#include "base/time.hpp"
+#include "modbus/endpoint.hpp"
+#include "modbus/result.hpp"
+
+namespace m2m::modbus {
+
+/// Registers; or bits, one in each element as 0 or 1.
+using Words = std::vector<std::uint16_t>;
+using Bytes = std::vector<std::uint8_t>;
+
+/// Whom a request is for.
+struct Unit {
+    std::uint8_t id = 1;
+    /// How long the reply may take to begin.
+    Duration timeout{500};
+};
+
+/// What a link has done since it was made.
+struct Traffic {
+    /// Upper bounds of the latency buckets, in seconds.
+    static constexpr std::array<double, 10> latency_bounds{0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1};
+
+    std::uint64_t requests = 0;
+    std::array<std::uint64_t, 5> errors{};  ///< by FaultKind, without `cancelled`
+    std::chrono::microseconds busy{};       ///< spent on requests, with their silences and timeouts
+    /// Answered requests by bucket, not cumulative; the last is for those above every bound.
+    std::array<std::uint64_t, latency_bounds.size() + 1> latencies{};
+    std::chrono::microseconds latency_sum{};
+};
+
+/// The master's end of one line. It connects when first needed and again after a loss, sends each request once,
+/// and returns only a reply that provably answers it. One thread uses it, except where noted.
+class Link {
+public:
+    virtual ~Link() = default;
+
+    /// Functions 01 to 04.
+    virtual Result<Words> read(Unit unit, Span span) = 0;
+    /// Function 05.
+    virtual Result<> write_coil(Unit unit, std::uint16_t address, bool on) = 0;
+    /// Function 06.
+    virtual Result<> write_register(Unit unit, std::uint16_t address, std::uint16_t word) = 0;
+    /// Function 15.
+    virtual Result<> write_coils(Unit unit, std::uint16_t address, std::span<const std::uint16_t> states) = 0;
+    /// Function 16.
+    virtual Result<> write_registers(Unit unit, std::uint16_t address, std::span<const std::uint16_t> words) = 0;
+    /// Function 16 to unit 0. Nobody answers; the line then rests while the devices act on it.
+    virtual Result<> broadcast_registers(std::uint16_t address, std::span<const std::uint16_t> words) = 0;
+    /// Function 20, with one sub-request of `count` registers for each of `records`; their words in that order.
+    virtual Result<Words> read_file_records(Unit unit, std::uint16_t file, std::span<const std::uint16_t> records,
+                                            std::uint16_t count) = 0;
+    /// Function 17: the bytes after the byte count.
+    virtual Result<Bytes> report_server_id(Unit unit) = 0;
+    /// Function 08, sub-function 0.
+    virtual Result<> echo_test(Unit unit) = 0;
+
+    /// When the unit may be asked again. After a timeout it gets time to finish a late reply; a request made
+    /// earlier waits, so a scheduler serves the other units first.
+    virtual Instant ready_at(std::uint8_t unit) const = 0;
+
+    /// From any thread: the request under way, and every later one, ends at once as `cancelled`.
+    virtual void cancel() = 0;
+    /// From any thread.
+    virtual Traffic traffic() const = 0;
+};
+
+/// Touches nothing until the first request. `name` is the bus's, for the log.
+std::unique_ptr<Link> make_link(const std::string& name, const Endpoint& endpoint);
+
+/// How many links one process can hold before libmodbus would meet a descriptor that select() cannot take.
+std::size_t max_links();
+
+}  // namespace m2m::modbus

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <utility>
+#include <variant>
+
+namespace m2m::modbus {
+
+enum class FaultKind {
+    unreachable,  ///< the port cannot be opened, or the connection cannot be made or was lost
+    timeout,      ///< silence
+    corrupt,      ///< bytes came, but no valid reply to this request
+    refused,      ///< the device answered with an exception
+    gateway,      ///< a gateway answered for it, with exception 0A or 0B
+    cancelled,    ///< the bridge is stopping
+};
+
+constexpr std::uint8_t illegal_function = 1;
+constexpr std::uint8_t illegal_address = 2;
+constexpr std::uint8_t illegal_value = 3;
+constexpr std::uint8_t device_failure = 4;
+
+/// A request that did not succeed. That is an expected outcome, so it is returned and not thrown.
+struct Fault {
+    FaultKind kind = FaultKind::timeout;
+    /// For people: what happened, the likely cause and the remedy. The same fault gives the same text.
+    std::string message;
+    std::uint8_t exception = 0;
+    /// False only if the request certainly did not leave, so that a write certainly had no effect.
+    bool sent = true;
+};
+
+struct Done {};
+
+template <typename T = Done>
+class [[nodiscard]] Result {
+public:
+    Result(T value) : content_(std::move(value)) {}
+    Result(Fault failure) : content_(std::move(failure)) {}
+
+    explicit operator bool() const { return content_.index() == 0; }
+    T& operator*() { return std::get<0>(content_); }
+    const T& operator*() const { return std::get<0>(content_); }
+    T* operator->() { return &**this; }
+    const T* operator->() const { return &**this; }
+    const Fault& fault() const { return std::get<1>(content_); }
+
+private:
+    std::variant<T, Fault> content_;
+};
+
+}  // namespace m2m::modbus

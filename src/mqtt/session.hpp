@@ -1,0 +1,72 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "config/config.hpp"
+
+namespace m2m::mqtt {
+
+struct Incoming {
+    std::string topic;
+    std::string payload;
+    bool retained = false;  ///< the broker held it from before we subscribed
+    std::optional<Duration> expiry;
+    std::string response_topic;
+    std::string correlation_data;
+};
+
+/// Sent with QoS 1, not retained.
+struct Outgoing {
+    std::string topic;
+    std::string payload;
+    std::string correlation_data;
+};
+
+/// The one connection to the broker. It keeps trying, starts clean each time, and then subscribes and publishes
+/// everything retained again. It owns bridge/availability. Safe for any thread; no call waits for the network.
+class Session {
+public:
+    /// They run on the session's threads, may call the session, and must not block.
+    struct Handlers {
+        std::function<void(const Incoming&)> message;
+        std::function<void(bool connected)> connection;
+    };
+
+    /// Subscribes to `filters` before it reports the bridge online.
+    Session(config::Mqtt config, std::vector<std::string> filters, Handlers handlers);
+    /// Calls stop().
+    ~Session();
+
+    void start();
+    /// Sends what waits and then "offline", and disconnects; all within a second. No handler runs afterwards.
+    void stop();
+
+    /// Makes this the topic's retained message. Only the newest payload of a topic waits while the broker is away or
+    /// slow, and topics go out in the order in which they began to wait.
+    void retain(const std::string& topic, std::string payload, int qos);
+    /// Removes the topic's retained message from the broker, and from what is sent after a reconnect.
+    void erase(const std::string& topic, std::function<void()> acknowledged = {});
+    /// The same for every topic retained in this session that starts with `prefix`.
+    void erase_below(const std::string& prefix);
+    /// Sends again what is retained on the topics that start with `prefix`.
+    void republish(const std::string& prefix);
+
+    /// Goes ahead of everything else, and waits through an outage in a bounded queue.
+    void send(Outgoing message);
+
+    /// For a sender that keeps the message itself until it is safe. These go out in order, behind all else.
+    /// `done` runs exactly once, perhaps before this returns: true on the broker's acknowledgement, false if the
+    /// connection is or goes down first, or the broker refuses the message.
+    void deliver(Outgoing message, std::function<void(bool delivered)> done);
+
+    bool connected() const;
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
+
+}  // namespace m2m::mqtt

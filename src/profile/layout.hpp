@@ -1,0 +1,85 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <string_view>
+
+#include "profile/profile.hpp"
+#include "profile/read_plan.hpp"
+
+namespace m2m::profile {
+
+/// Points that are read together, and the requests that bring them.
+struct Group {
+    /// Where a point's registers arrive: offsets into the replies to `reads`, laid end to end.
+    struct Source {
+        const Point* point = nullptr;
+        std::int32_t words = -1;  ///< -1 for a sum, and for a point that the device refuses
+        std::int32_t remainder = -1;
+        std::int32_t null_with = -1;  ///< index of another source
+        std::vector<std::int32_t> summands;
+    };
+
+    std::string name;
+    std::vector<const Point*> points;  ///< what is published, in the profile's order
+    std::vector<Span> reads;
+    /// One for each of `points`, then those that are read only because one of them needs it.
+    std::vector<Source> sources;
+    /// Indices of reads to make again at the end: they hold a counter whose remainder came in another request.
+    std::vector<std::size_t> rereads;
+
+    /// The point's place in `points`.
+    std::optional<std::size_t> index_of(std::string_view point) const;
+};
+
+/// Which points a user wants; patterns with `*`. An empty `include` means all.
+struct Selection {
+    std::vector<std::string> include;
+    std::vector<std::string> exclude;
+
+    bool takes(std::string_view point) const;
+    bool operator==(const Selection&) const = default;
+};
+
+/// A profile as it applies to one device: the points and commands of its model and wiring. Immutable.
+class Layout {
+public:
+    /// `refused` are registers that this device will not give, whatever the profile says; their points are null.
+    Layout(std::shared_ptr<const Profile> profile, Facts facts, const Selection& selection = {},
+           std::vector<Span> refused = {});
+
+    const Profile& profile() const { return *profile_; }
+    const Facts& facts() const { return facts_; }
+    const ReadLimits& limits() const { return limits_; }
+
+    /// The state groups that have a selected point.
+    const std::vector<Group>& groups() const { return groups_; }
+    const Group* find_group(std::string_view name) const;
+
+    /// Every point that the device has, selected or not, sorted by name.
+    const std::vector<const Point*>& points() const { return points_; }
+    const Point* find_point(std::string_view name) const;
+
+    const std::vector<const Command*>& commands() const { return commands_; }
+    const Command* find_command(std::string_view name) const;
+
+    /// Plans the reading of any of the device's points.
+    Group make_group(std::string name, std::vector<const Point*> points) const;
+
+private:
+    std::shared_ptr<const Profile> profile_;
+    Facts facts_;
+    std::vector<Span> refused_;
+    ReadLimits limits_;
+    std::vector<const Point*> points_;
+    std::vector<const Command*> commands_;
+    std::vector<Group> groups_;
+};
+
+/// The points and options that decide a profile's layout: those that a `when` or an `exponent` names.
+std::vector<std::string> fact_names(const Profile& profile);
+
+/// The facts of a device that cannot be asked: `options`, then each option's default, then each fact's `initial`.
+Facts assumed_facts(const Profile& profile, Facts options = {});
+
+}  // namespace m2m::profile

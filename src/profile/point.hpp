@@ -1,0 +1,117 @@
+#pragma once
+
+#include <cstdint>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "base/register_table.hpp"
+#include "base/value.hpp"
+
+// The meaning of each key is in docs/profiles.md. Addresses here are those on the wire.
+namespace m2m::profile {
+
+enum class Type : std::uint8_t {
+    u16,
+    i16,
+    u32,
+    i32,
+    u64,
+    i64,
+    f32,
+    f64,
+    boolean,  ///< a coil or a discrete input
+    string,
+    ipv4,
+    version,
+    unix_time,
+    local_unix_time,
+    packed_time,
+};
+
+enum class Order : std::uint8_t { high_first, low_first };
+
+/// Where a value lies and how its registers are read.
+struct Encoding {
+    Span span;
+    Type type = Type::u16;
+    Order word_order = Order::high_first;
+    Order byte_order = Order::high_first;
+    std::uint8_t first_bit = 0;
+    std::uint8_t bit_count = 0;  ///< 0: the whole value
+    bool flag = false;           ///< the one bit is true or false, not a number
+};
+
+/// What was read from a device or configured for it, by point or option name.
+using Facts = std::map<std::string, Value, std::less<>>;
+
+/// Holds if each named fact, as text, is one of its values.
+struct Condition {
+    std::map<std::string, std::vector<std::string>, std::less<>> terms;
+
+    bool holds(const Facts& facts) const;
+    /// Whether no device can meet both.
+    bool excludes(const Condition& other) const;
+};
+
+/// Null stands for "always".
+using When = std::shared_ptr<const Condition>;
+
+inline bool applies(const When& when, const Facts& facts) {
+    return !when || when->holds(facts);
+}
+
+/// Codes and what each is published as.
+using Enumeration = std::map<std::int64_t, Value>;
+
+struct Range {
+    double min = 0;
+    double max = 0;
+
+    bool contains(double number) const { return min <= number && number <= max; }
+};
+
+/// The fraction of a counter that the meter keeps in other registers.
+struct Remainder {
+    Encoding encoding;
+    double divisor = 1;
+};
+
+enum class Counter : std::uint8_t { no, rising, net };
+enum class Extreme : std::uint8_t { no, min, max };
+enum class Edge : std::uint8_t { no, input, output, relay, alarm, limit, overrange, tariff };
+
+/// One named quantity of a meter.
+struct Point {
+    std::string name;
+    std::string group;
+    std::string unit;
+    When when;
+
+    Encoding encoding;  ///< unused for a sum
+    std::vector<std::string> sum_of;
+    std::optional<Remainder> remainder;
+
+    double scale = 1;
+    std::string exponent;  ///< a fact: the value is also multiplied by ten to its power
+    std::shared_ptr<const Enumeration> enumeration;
+
+    std::optional<Range> valid;          ///< in the point's unit
+    std::optional<double> invalid_from;  ///< raw floats of this magnitude or more
+    std::vector<std::int64_t> invalid;   ///< raw integers
+    std::string null_with;               ///< a point; this one is null whenever that one is
+    std::string time_point;              ///< the point that says when this one was set
+
+    Counter counter = Counter::no;
+    double wrap = 0;  ///< the counter returns to zero here; 0 if that is not known
+    Extreme extreme = Extreme::no;
+    Edge edge = Edge::no;
+
+    Value initial;  ///< what the simulator starts with
+
+    bool is_sum() const { return !sum_of.empty(); }
+};
+
+}  // namespace m2m::profile

@@ -1,0 +1,48 @@
+#pragma once
+
+#include <algorithm>
+
+#include "profile/command.hpp"
+#include "profile/point.hpp"
+
+namespace m2m::profile {
+
+struct ReadableSpan {
+    Span span;
+    When when;
+};
+
+/// Something about a device that cannot be read from it, and so is a key of its configuration.
+struct Option {
+    std::string name;
+    std::vector<std::string> values;
+    std::string preset;  ///< the default
+};
+
+/// A model of meter, with every repeat expanded. Immutable, and shared by all devices of that model.
+struct Profile {
+    std::string name;
+    std::string vendor;
+    std::string model;
+    std::string adapter;  ///< the family whose code adds what a table cannot say; empty for none
+    /// Of the source text, with what it extends: equal for a profile that a reload found unchanged.
+    std::size_t fingerprint = 0;
+
+    int address_base = 0;
+    Order word_order = Order::high_first;
+    Order byte_order = Order::high_first;
+    std::vector<int> functions;
+    std::uint16_t max_registers = 125;  ///< in one read
+    /// What may be read besides the points' own registers.
+    std::vector<ReadableSpan> readable;
+
+    std::vector<Option> options;
+    Facts parameters;  ///< for the adapter
+
+    std::vector<Point> points;  ///< in the order of the file
+    std::vector<Command> commands;
+
+    bool has_function(int code) const { return std::ranges::find(functions, code) != functions.end(); }
+};
+
+}  // namespace m2m::profile

@@ -1,0 +1,119 @@
+"""Child processes, free ports, and waiting for a condition."""
+
+import os
+import signal
+import socket
+import subprocess
+import threading
+import time
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[3]
+EXECUTABLE = os.environ.get("METER2MQTT", str(ROOT / "build" / "bin" / "meter2mqtt"))
+# Generous, because it only bounds a failure: a passing test never waits this long.
+PATIENCE = 45
+SANITIZER_MARKS = ("ERROR: AddressSanitizer", "ERROR: LeakSanitizer", "WARNING: ThreadSanitizer", "runtime error:")
+
+
+def wait_until(condition, what, timeout=PATIENCE):
+    """Returns the condition's first true result. `what` is text, or a function that gives it on failure."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        if time.monotonic() > deadline:
+            raise AssertionError(f"gave up waiting for {what() if callable(what) else what}")
+        time.sleep(0.01)
+    return result
+
+
+_reservations = []
+
+
+def free_port():
+    """A port that stays ours: it is bound but not listening, which a server that sets SO_REUSEADDR may share."""
+    reservation = socket.socket()
+    reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    reservation.bind(("127.0.0.1", 0))
+    _reservations.append(reservation)
+    return reservation.getsockname()[1]
+
+
+def accepts(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def meter2mqtt(*arguments, env=None, cwd=None):
+    """Runs a command that ends by itself."""
+    done = subprocess.run(
+        [EXECUTABLE, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=PATIENCE * 3,
+        env={**os.environ, **(env or {})},
+        cwd=cwd,
+    )
+    assert not any(mark in done.stderr for mark in SANITIZER_MARKS), done.stderr
+    return done
+
+
+class Process:
+    """A child that keeps running. Its output is collected in `out` and `err`, a line each."""
+
+    def __init__(self, command, env=None, cwd=None):
+        self.out, self.err = [], []
+        self.popen = subprocess.Popen(
+            [str(part) for part in command],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            errors="replace",
+            env={**os.environ, **(env or {})},
+            cwd=cwd,
+        )
+        self._readers = [
+            threading.Thread(target=self._collect, args=pair, daemon=True)
+            for pair in ((self.popen.stdout, self.out), (self.popen.stderr, self.err))
+        ]
+        for reader in self._readers:
+            reader.start()
+
+    @staticmethod
+    def _collect(stream, lines):
+        with stream:
+            for line in stream:
+                lines.append(line.rstrip("\n"))
+
+    @property
+    def log(self):
+        return "\n".join(self.err)
+
+    @property
+    def running(self):
+        return self.popen.poll() is None
+
+    def wait_log(self, text, count=1):
+        wait_until(lambda: self.log.count(text) >= count, lambda: f"{text!r} in the log:\n{self.log}")
+
+    def signal(self, number):
+        self.popen.send_signal(number)
+
+    def wait_exit(self):
+        status = self.popen.wait(PATIENCE)
+        for reader in self._readers:
+            reader.join(PATIENCE)
+        self.popen.stdin.close()
+        assert not any(mark in self.log for mark in SANITIZER_MARKS), self.log
+        return status
+
+    def stop(self, number=signal.SIGTERM):
+        """Returns the exit status."""
+        self.signal(number)
+        self.signal(signal.SIGCONT)
+        try:
+            return self.wait_exit()
+        finally:
+            self.popen.kill()
+
+    def kill(self):
+        return self.stop(signal.SIGKILL)

@@ -27,6 +27,8 @@ struct Group {
     std::vector<Source> sources;
     /// Indices of reads to make again at the end: they hold a counter whose remainder came in another request.
     std::vector<std::size_t> rereads;
+    /// Indices of the sources that other points take as their exponent. A factor is never older than its counter.
+    std::vector<std::int32_t> exponents;
 
     /// The point's place in `points`.
     std::optional<std::size_t> index_of(std::string_view point) const;
@@ -45,8 +47,9 @@ struct Selection {
 class Layout {
 public:
     /// `refused` are registers that this device will not give, whatever the profile says; their points are null.
+    /// An empty one is a place that no read may cross.
     Layout(std::shared_ptr<const Profile> profile, Facts facts, const Selection& selection = {},
-           std::vector<Span> refused = {});
+           const std::vector<Span>& refused = {});
 
     const Profile& profile() const { return *profile_; }
     const Facts& facts() const { return facts_; }
@@ -66,15 +69,22 @@ public:
     /// Plans the reading of any of the device's points.
     Group make_group(std::string name, std::vector<const Point*> points) const;
 
+    /// Those of the device's points that are facts.
+    const Group& fact_group() const { return fact_group_; }
+
 private:
     std::shared_ptr<const Profile> profile_;
     Facts facts_;
-    std::vector<Span> refused_;
     ReadLimits limits_;
     std::vector<const Point*> points_;
     std::vector<const Command*> commands_;
     std::vector<Group> groups_;
+    Group fact_group_;
 };
+
+/// A layout that all devices with the same profile, facts and selection share. Safe for any thread.
+std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>& profile, const Facts& facts,
+                                            const Selection& selection, const std::vector<Span>& refused);
 
 /// The points and options that decide a profile's layout: those that a `when` or an `exponent` names.
 std::vector<std::string> fact_names(const Profile& profile);

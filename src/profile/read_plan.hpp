@@ -16,6 +16,12 @@ struct ReadLimits {
     bool accepts(const Span& read) const;
 };
 
+/// The smallest span that holds both, which are in one table.
+Span hull(const Span& left, const Span& right);
+
+/// The one of `sorted` that holds `inner`, or null. None of them may lie inside another.
+const Span* find_container(std::span<const Span> sorted, const Span& inner);
+
 /// Sorts the spans and joins those that touch.
 std::vector<Span> merge_spans(std::vector<Span> spans);
 

@@ -1,0 +1,200 @@
+#include "profile/layout.hpp"
+
+#include <algorithm>
+#include <mutex>
+#include <set>
+
+#include "base/text.hpp"
+
+namespace m2m::profile {
+namespace {
+
+std::vector<Span> without(const std::vector<Span>& spans, const Span& hole) {
+    std::vector<Span> rest;
+    for (const auto& span : spans) {
+        if (span.table != hole.table || hole.end() <= span.address || span.end() <= hole.address) {
+            rest.push_back(span);
+            continue;
+        }
+        if (span.address < hole.address) {
+            rest.push_back({span.table, span.address, static_cast<std::uint32_t>(hole.address - span.address)});
+        }
+        if (hole.end() < span.end()) {
+            rest.push_back({span.table, static_cast<std::uint16_t>(hole.end()), span.end() - hole.end()});
+        }
+    }
+    return rest;
+}
+
+ReadLimits limits_of(const Profile& profile, const Facts& facts, std::span<const Point* const> points,
+                     const std::vector<Span>& refused) {
+    std::vector<Span> readable;
+    for (const auto& listed : profile.readable) {
+        if (applies(listed.when, facts)) {
+            readable.push_back(listed.span);
+        }
+    }
+    for (const auto* point : points) {
+        if (!point->is_sum()) {
+            readable.push_back(point->encoding.span);
+        }
+        if (point->remainder) {
+            readable.push_back(point->remainder->encoding.span);
+        }
+    }
+    readable = merge_spans(std::move(readable));
+    for (const auto& hole : refused) {
+        readable = without(readable, hole);
+    }
+    return {.max_registers = profile.max_registers, .readable = std::move(readable)};
+}
+
+}  // namespace
+
+std::optional<std::size_t> Group::index_of(std::string_view point) const {
+    const auto found = std::find_if(points.begin(), points.end(), [point](auto* each) { return each->name == point; });
+    return found != points.end() ? std::optional<std::size_t>{found - points.begin()} : std::nullopt;
+}
+
+bool Selection::takes(std::string_view point) const {
+    return (include.empty() || matches_any(include, point)) && !matches_any(exclude, point);
+}
+
+Layout::Layout(std::shared_ptr<const Profile> profile, Facts facts, const Selection& selection,
+               const std::vector<Span>& refused)
+    : profile_(std::move(profile)), facts_(std::move(facts)) {
+    const auto deciding = fact_names(*profile_);
+    std::vector<const Point*> fact_points;
+    const Condition* last_asked = nullptr;  // the copies of a row share their condition
+    bool holds = true;
+    for (const auto& point : profile_->points) {
+        if (point.when.get() != last_asked) {
+            last_asked = point.when.get();
+            holds = applies(point.when, facts_);
+        }
+        if (!holds) {
+            continue;
+        }
+        points_.push_back(&point);
+        if (std::binary_search(deciding.begin(), deciding.end(), point.name)) {
+            fact_points.push_back(&point);
+        }
+        if (selection.takes(point.name)) {
+            const auto group = std::find_if(groups_.begin(), groups_.end(),
+                                            [&point](const Group& each) { return each.name == point.group; });
+            (group != groups_.end() ? *group : groups_.emplace_back(Group{point.group})).points.push_back(&point);
+        }
+    }
+    limits_ = limits_of(*profile_, facts_, points_, refused);
+    std::sort(points_.begin(), points_.end(), [](auto* left, auto* right) { return left->name < right->name; });
+    for (auto& group : groups_) {
+        group = make_group(group.name, group.points);
+    }
+    fact_group_ = make_group("", std::move(fact_points));
+
+    for (const auto& command : profile_->commands) {
+        if (applies(command.when, facts_)) {
+            commands_.push_back(&command);
+        }
+    }
+}
+
+const Group* Layout::find_group(std::string_view name) const {
+    const auto found = std::find_if(groups_.begin(), groups_.end(), [name](auto& each) { return each.name == name; });
+    return found != groups_.end() ? &*found : nullptr;
+}
+
+const Point* Layout::find_point(std::string_view name) const {
+    const auto found =
+        std::lower_bound(points_.begin(), points_.end(), name,
+                         [](const Point* point, std::string_view wanted) { return point->name < wanted; });
+    return found != points_.end() && (*found)->name == name ? *found : nullptr;
+}
+
+const Command* Layout::find_command(std::string_view name) const {
+    const auto found =
+        std::find_if(commands_.begin(), commands_.end(), [name](auto* each) { return each->name == name; });
+    return found != commands_.end() ? *found : nullptr;
+}
+
+std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>& profile, const Facts& facts,
+                                            const Selection& selection, const std::vector<Span>& refused) {
+    struct Entry {
+        std::weak_ptr<const Layout> layout;
+        Selection selection;
+        std::vector<Span> refused;
+    };
+    static std::mutex mutex;
+    static std::vector<Entry> entries;
+
+    std::unique_lock lock{mutex};
+    std::erase_if(entries, [](const Entry& entry) { return entry.layout.expired(); });
+    for (const auto& entry : entries) {
+        auto layout = entry.layout.lock();
+        if (layout && &layout->profile() == profile.get() && layout->facts() == facts && entry.selection == selection &&
+            entry.refused == refused) {
+            return layout;
+        }
+    }
+    // Laying out a large profile must not hold up the other buses; at worst two of them make the same one.
+    lock.unlock();
+    auto layout = std::make_shared<const Layout>(profile, facts, selection, refused);
+    lock.lock();
+    entries.push_back({layout, selection, refused});
+    return layout;
+}
+
+std::vector<std::string> fact_names(const Profile& profile) {
+    std::set<std::string> names;
+    const Condition* last = nullptr;
+    const auto note = [&](const When& when) {
+        if (when && when.get() != last) {
+            last = when.get();
+            for (const auto& term : when->terms) {
+                names.insert(term.first);
+            }
+        }
+    };
+    for (const auto& listed : profile.readable) {
+        note(listed.when);
+    }
+    for (const auto& point : profile.points) {
+        note(point.when);
+        if (!point.exponent.empty()) {
+            names.insert(point.exponent);
+        }
+    }
+    for (const auto& command : profile.commands) {
+        note(command.when);
+        for (const auto& choice : command.choices) {
+            for (const auto& step : choice.steps) {
+                note(step.when);
+            }
+        }
+    }
+    return {names.begin(), names.end()};
+}
+
+Facts assumed_facts(const Profile& profile, Facts options) {
+    auto facts = std::move(options);
+    for (const auto& option : profile.options) {
+        facts.try_emplace(option.name, option.preset);
+    }
+    const auto names = fact_names(profile);
+    // A fact may exist only given another, so this goes round until none is added.
+    for (std::size_t known = 0; known != facts.size() + 1;) {
+        known = facts.size() + 1;
+        for (const auto& point : profile.points) {
+            if (std::binary_search(names.begin(), names.end(), point.name) && applies(point.when, facts)) {
+                const bool guess = is_null(point.initial);
+                facts.try_emplace(point.name, !guess                ? point.initial
+                                              : point.enumeration   ? point.enumeration->begin()->second
+                                              : point.encoding.flag ? Value{false}
+                                                                    : Value{std::int64_t{0}});
+            }
+        }
+    }
+    return facts;
+}
+
+}  // namespace m2m::profile

@@ -1,0 +1,24 @@
+#include "profile/point.hpp"
+
+#include <algorithm>
+
+namespace m2m::profile {
+
+bool Condition::holds(const Facts& facts) const {
+    return std::all_of(terms.begin(), terms.end(), [&facts](const auto& term) {
+        const auto fact = facts.find(term.first);
+        return fact != facts.end() &&
+               std::find(term.second.begin(), term.second.end(), to_text(fact->second)) != term.second.end();
+    });
+}
+
+bool Condition::excludes(const Condition& other) const {
+    return std::any_of(terms.begin(), terms.end(), [&other](const auto& term) {
+        const auto& values = term.second;
+        const auto theirs = other.terms.find(term.first);
+        return theirs != other.terms.end() && std::find_first_of(values.begin(), values.end(), theirs->second.begin(),
+                                                                 theirs->second.end()) == values.end();
+    });
+}
+
+}  // namespace m2m::profile

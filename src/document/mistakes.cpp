@@ -1,0 +1,68 @@
+#include "document/mistakes.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <tuple>
+
+#include "base/text.hpp"
+#include "base/usage_error.hpp"
+
+namespace m2m::document {
+namespace {
+
+constexpr std::size_t most_mistakes = 100;
+
+/// A message quotes the file, which may hold a megabyte on one line, or a terminal's control codes.
+std::string printable_line(std::string text) {
+    constexpr std::size_t kept = 300;
+    if (text.size() > 3 * kept) {
+        text = repair_utf8(text.substr(0, kept) + " ... " + text.substr(text.size() - kept));
+    }
+    std::ranges::replace_if(
+        text, [](unsigned char letter) { return letter < 0x20 || letter == 0x7F; }, '?');
+    return text;
+}
+
+}  // namespace
+
+void Mistakes::add(std::string_view file, unsigned line, std::string_view message) {
+    const auto place = line == 0 ? std::string{file} : fmt::format("{}:{}", file, line);
+    keep({std::string{file}, line, printable_line(fmt::format("{}: {}", place, message))});
+}
+
+void Mistakes::adopt(std::string_view lines) {
+    for (const auto line : split(lines, '\n')) {
+        keep({"", 0, std::string{line}});
+    }
+}
+
+void Mistakes::keep(Entry entry) {
+    ++count_;
+    if (std::ranges::find(entries_, entry.text, &Entry::text) != entries_.end()) {
+        return;
+    }
+    if (entries_.size() == most_mistakes) {
+        throw UsageError(fmt::format("{}\nthere are more than these {} mistakes", report(), most_mistakes));
+    }
+    entries_.push_back(std::move(entry));
+}
+
+std::string Mistakes::report() const {
+    auto sorted = entries_;
+    std::ranges::stable_sort(sorted, {}, [](const Entry& entry) { return std::tie(entry.file, entry.line); });
+    std::string lines;
+    for (const auto& entry : sorted) {
+        lines += lines.empty() ? "" : "\n";
+        lines += entry.text;
+    }
+    return lines;
+}
+
+void Mistakes::throw_if_any() const {
+    if (!entries_.empty()) {
+        throw UsageError(report());
+    }
+}
+
+}  // namespace m2m::document

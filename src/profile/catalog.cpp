@@ -1,0 +1,123 @@
+#include "profile/catalog.hpp"
+
+#include <fmt/core.h>
+
+#include <set>
+
+#include "base/embedded_file.hpp"
+#include "base/text.hpp"
+#include "document/text_file.hpp"
+#include "profile/loader/draft.hpp"
+
+namespace m2m::profile {
+
+/// Generated from config/profiles.
+std::span<const EmbeddedFile> builtin_profiles();
+
+namespace {
+
+std::string profile_name_of(const std::filesystem::path& file) {
+    return lower_case(file.stem().string());
+}
+
+}  // namespace
+
+struct Catalog::State {
+    std::map<std::string, const EmbeddedFile*> built_in;
+    std::map<std::string, std::filesystem::path> own;
+    std::map<std::string, std::shared_ptr<const Profile>> loaded;
+
+    void add_folder(const std::filesystem::path& folder) {
+        std::error_code error;
+        for (std::filesystem::directory_iterator entry{folder, error}, end; !error && entry != end;
+             entry.increment(error)) {
+            const auto& file = entry->path();
+            // Names with a leading dot are editors' locks, and what macOS leaves on a foreign disk.
+            if (lower_case(file.extension().string()) != ".toml" || file.filename().string().starts_with('.')) {
+                continue;
+            }
+            const auto [other, fresh] = own.emplace(profile_name_of(file), file);
+            if (std::error_code ignored; !fresh && !std::filesystem::equivalent(file, other->second, ignored)) {
+                throw UsageError(fmt::format(R"({} and {} are both the profile "{}"; rename one)",
+                                             other->second.string(), file.string(), other->first));
+            }
+        }
+        if (error) {
+            throw UsageError(
+                fmt::format("cannot read the profile folder {}: {}", folder.string(), lower_case(error.message())));
+        }
+    }
+};
+
+Catalog::Catalog(const std::vector<std::filesystem::path>& folders) : state_(std::make_unique<State>()) {
+    for (const auto& file : builtin_profiles()) {
+        state_->built_in.emplace(profile_name_of(file.name), &file);
+    }
+    for (const auto& folder : folders) {
+        state_->add_folder(folder);
+    }
+}
+
+Catalog::~Catalog() = default;
+
+std::vector<std::string> Catalog::names() const {
+    std::set<std::string> names;
+    for (const auto& entry : state_->built_in) {
+        names.insert(entry.first);
+    }
+    for (const auto& entry : state_->own) {
+        names.insert(entry.first);
+    }
+    return {names.begin(), names.end()};
+}
+
+std::shared_ptr<const Profile> Catalog::find(std::string_view name) {
+    const auto key = lower_case(trim(name));
+    auto& profile = state_->loaded[key];
+    if (profile) {
+        return profile;
+    }
+    if (const auto own = state_->own.find(key); own != state_->own.end()) {
+        profile = parse(document::read_file(own->second), own->second);
+    } else if (const auto built_in = state_->built_in.find(key); built_in != state_->built_in.end()) {
+        profile = parse(built_in->second->text, built_in->second->name);
+    }
+    return profile;
+}
+
+std::shared_ptr<const Profile> Catalog::parse(std::string_view bytes, const std::filesystem::path& file) {
+    constexpr std::size_t longest_chain = 16;
+    document::Mistakes mistakes;
+    std::vector<document::Document> files;
+    files.emplace_back(bytes, file.string(), mistakes);
+
+    auto name = profile_name_of(file);
+    bool built_in = false;
+    while (const auto& extends = files.back().root()["extends"]) {
+        const auto parent = lower_case(extends.text().value_or(""));
+        const auto own = state_->own.find(parent);
+        const auto embedded = state_->built_in.find(parent);
+        if (files.size() == longest_chain) {
+            extends.reject("these profiles extend each other in a circle");
+        } else if (own != state_->own.end() && parent != name && !built_in) {
+            files.emplace_back(document::read_file(own->second), own->second.string(), mistakes);
+        } else if (embedded != state_->built_in.end()) {
+            files.emplace_back(embedded->second->text, std::string{embedded->second->name}, mistakes);
+            built_in = true;
+        } else if (parent == name) {
+            extends.reject("a profile can extend its own name only if a built-in profile has it");
+        } else {
+            extends.reject(fmt::format(R"(no profile "{}"{})", parent, document::alternatives(parent, names())));
+        }
+        mistakes.throw_if_any();
+        name = parent;
+    }
+    std::reverse(files.begin(), files.end());
+
+    auto profile = loader::load_profile(files, mistakes);
+    profile.name = profile_name_of(file);
+    profile.fingerprint = profile.fingerprint * 31 + std::hash<std::string>{}(profile.name);
+    return std::make_shared<const Profile>(std::move(profile));
+}
+
+}  // namespace m2m::profile

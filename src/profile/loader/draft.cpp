@@ -1,0 +1,121 @@
+#include "profile/loader/draft.hpp"
+
+#include <fmt/core.h>
+
+#include <set>
+
+#include "base/text.hpp"
+#include "profile/loader/point_template.hpp"
+#include "profile/loader/repeats.hpp"
+
+namespace m2m::profile::loader {
+namespace {
+
+void read_definitions(Draft& draft, const Node& root) {
+    for (const auto& list : root["repeat"].members()) {
+        draft.named_repeats[list.key()] = &list;
+        repeat_values(draft, list);
+    }
+    for (const auto& table : root["enum"].members()) {
+        draft.named_enums[table.key()] = &table;
+        read_enumeration(draft, table);
+    }
+    for (const auto& condition : root["condition"].members()) {
+        draft.named_conditions[condition.key()] = &condition;
+    }
+}
+
+void remove_inherited(Draft& draft, const Node& root) {
+    for (const auto& item : root["remove_points"].items()) {
+        const auto pattern = item.text().value_or("");
+        const auto goes = [&pattern](const std::string& name) { return !name.empty() && matches(pattern, name); };
+        if (std::erase_if(draft.points, [&](const PointDraft& entry) { return goes(entry.point.name); }) == 0) {
+            item.reject(fmt::format(R"("{}" matches no inherited point)", pattern));
+        }
+        std::erase_if(draft.commands, [&](const CommandDraft& entry) { return goes(entry.point); });
+        for (auto& entry : draft.points) {
+            if (goes(entry.point.time_point)) {
+                entry.point.time_point.clear();
+            }
+        }
+    }
+    for (const auto& item : root["remove_commands"].items()) {
+        const auto pattern = item.text().value_or("");
+        if (std::erase_if(draft.commands, [&](const auto& entry) { return matches(pattern, entry.command.name); }) ==
+            0) {
+            item.reject(fmt::format(R"("{}" matches no inherited command)", pattern));
+        }
+    }
+}
+
+/// Drops each inherited point and command that the file has made anew, and the commands of such a point.
+void replace_inherited(Draft& draft, std::size_t old_points, std::size_t old_commands) {
+    std::set<std::string, std::less<>> points;
+    for (const auto& entry : std::span{draft.points}.subspan(old_points)) {
+        points.insert(entry.point.name);
+    }
+    std::set<std::string, std::less<>> commands;
+    for (const auto& entry : std::span{draft.commands}.subspan(old_commands)) {
+        commands.insert(entry.command.name);
+    }
+    const auto drop = [](auto& entries, std::size_t count, const auto& goes) {
+        const auto end = entries.begin() + static_cast<std::ptrdiff_t>(count);
+        entries.erase(std::remove_if(entries.begin(), end, goes), end);
+    };
+    drop(draft.points, old_points, [&](const PointDraft& entry) { return points.contains(entry.point.name); });
+    drop(draft.commands, old_commands, [&](const CommandDraft& entry) {
+        return commands.contains(entry.command.name) || points.contains(entry.point);
+    });
+}
+
+void read_contents(Draft& draft, const Node& root) {
+    root.expect_table({"vendor",     "model",         "address_base",    "word_order",   "byte_order",
+                       "functions",  "max_registers", "readable",        "invalid_from", "adapter",
+                       "parameters", "option",        "repeat",          "enum",         "condition",
+                       "extends",    "remove_points", "remove_commands", "block",        "command"});
+    read_definitions(draft, root);
+    read_readable(draft, root["readable"]);
+    remove_inherited(draft, root);
+    const auto old_points = draft.points.size();
+    const auto old_commands = draft.commands.size();
+    for (const auto& block : root["block"].items()) {
+        read_block(draft, block);
+    }
+    for (const auto& command : root["command"].items()) {
+        read_command(draft, command);
+    }
+    if (old_points + old_commands != 0) {
+        replace_inherited(draft, old_points, old_commands);
+    }
+}
+
+}  // namespace
+
+Profile load_profile(std::span<const document::Document> files, document::Mistakes& mistakes) {
+    Draft draft{mistakes};
+    read_meter(draft, files);
+    for (const auto& file : files) {
+        read_contents(draft, file.root());
+        draft.profile.fingerprint = draft.profile.fingerprint * 31 + file.fingerprint();
+    }
+    // A row with a mistake is missing now, and each reference to it would be reported as another.
+    mistakes.throw_if_any();
+    if (draft.points.empty()) {
+        files.back().root().reject("the profile has no points; add a [[block]]");
+    }
+    cross_check(draft);
+    mistakes.throw_if_any();
+
+    auto profile = std::move(draft.profile);
+    profile.points.reserve(draft.points.size());
+    for (auto& entry : draft.points) {
+        profile.points.push_back(std::move(entry.point));
+    }
+    profile.commands.reserve(draft.commands.size());
+    for (auto& entry : draft.commands) {
+        profile.commands.push_back(std::move(entry.command));
+    }
+    return profile;
+}
+
+}  // namespace m2m::profile::loader

@@ -1,0 +1,92 @@
+#pragma once
+
+#include <map>
+
+#include "document/document.hpp"
+#include "profile/profile.hpp"
+
+// A profile while it is being read: each part still knows its line.
+namespace m2m::profile::loader {
+
+using document::Node;
+
+constexpr std::size_t max_points = 100'000;
+constexpr std::size_t max_commands = 20'000;
+constexpr std::size_t max_variable_values = 10'000;
+constexpr std::size_t max_name_length = 100;
+/// The most registers that function 16 carries.
+constexpr std::size_t max_written_registers = 123;
+
+/// One value of a repeat's variable.
+struct RepeatValue {
+    std::string text;
+    std::optional<std::int64_t> offset;
+    const Node* when = nullptr;
+    std::optional<std::string> group;
+    std::optional<std::string> unit;
+    std::optional<double> scale;
+    std::optional<Value> initial;
+};
+
+struct PointDraft {
+    Point point;
+    const Node* origin = nullptr;
+};
+
+struct CommandDraft {
+    Command command;
+    const Node* origin = nullptr;
+    std::string point;  ///< the point whose `writable` or `preset` made it, and without which it goes
+};
+
+struct Draft {
+    using Names = std::map<std::string, const Node*, std::less<>>;
+
+    document::Mistakes& mistakes;
+    Profile profile;  ///< without points and commands
+    std::optional<double> invalid_from;
+    std::vector<PointDraft> points;
+    std::vector<CommandDraft> commands;
+
+    // What the file being read, and those that it extends, have named.
+    Names named_repeats;
+    Names named_enums;
+    Names named_conditions;
+
+    // What many points share is read once.
+    std::map<const Node*, std::vector<RepeatValue>> repeats;
+    std::map<const Node*, std::shared_ptr<const Enumeration>> enumerations;
+    std::map<decltype(Condition::terms), std::shared_ptr<Condition>> conditions;
+
+    /// Where a condition first gives each fact each value.
+    std::map<std::pair<std::string, std::string>, const Node*> mentions;
+    /// What the repeats have come to so far, so that a small file cannot take long.
+    std::size_t expansion = 0;
+};
+
+/// A row, with its block's keys as defaults. A block without rows, or a command, is both.
+struct Row {
+    const Node& own;
+    const Node& block;
+
+    const Node& operator[](std::string_view key) const {
+        const auto& value = own[key];
+        return value ? value : block[key];
+    }
+    const Node& required(std::string_view key) const { return (*this)[key] ? (*this)[key] : own.required(key); }
+};
+
+/// Reads the files in turn, from the one that extends no other. Throws UsageError.
+Profile load_profile(std::span<const document::Document> files, document::Mistakes& mistakes);
+
+// The stages of load_profile().
+
+/// What is said of the meter as a whole; for each key the last file that has it counts.
+void read_meter(Draft& draft, std::span<const document::Document> files);
+void read_readable(Draft& draft, const Node& list);
+void read_block(Draft& draft, const Node& block);
+void read_command(Draft& draft, const Node& table);
+/// What can be judged only once all points are known.
+void cross_check(Draft& draft);
+
+}  // namespace m2m::profile::loader

@@ -1,0 +1,89 @@
+#include <fmt/core.h>
+
+#include "profile/loader/conditions.hpp"
+#include "profile/loader/fields.hpp"
+#include "profile/loader/keywords.hpp"
+
+namespace m2m::profile::loader {
+namespace {
+
+void read_option(Profile& profile, const Node& table) {
+    if (!check_name(table, table.key()) || !table.expect_table({"values", "default"})) {
+        return;
+    }
+    Option option{.name = table.key()};
+    for (const auto& item : table.required("values", R"(["a", "b"])").items()) {
+        option.values.push_back(to_text(item.scalar().value_or(Value{})));
+    }
+    if (const auto preset = table.required("default").one_of(option.values)) {
+        option.preset = option.values[*preset];
+    }
+    std::erase_if(profile.options, [&option](const Option& inherited) { return inherited.name == option.name; });
+    profile.options.push_back(std::move(option));
+}
+
+void read_meter_keys(Draft& draft, const Node& root) {
+    auto& profile = draft.profile;
+    profile.vendor = root["vendor"].text().value_or(profile.vendor);
+    profile.model = root["model"].text().value_or(profile.model);
+    profile.address_base = static_cast<int>(read_address(root["address_base"]).value_or(profile.address_base));
+    profile.word_order = root["word_order"].choice<Order>(order_keywords).value_or(profile.word_order);
+    profile.byte_order = root["byte_order"].choice<Order>(order_keywords).value_or(profile.byte_order);
+    profile.max_registers =
+        static_cast<std::uint16_t>(root["max_registers"].integer(1, 125).value_or(profile.max_registers));
+
+    if (const auto& functions = root["functions"]) {
+        profile.functions.clear();
+        for (const auto& item : functions.items()) {
+            if (const auto code = item.integer(1, 127)) {
+                profile.functions.push_back(static_cast<int>(*code));
+            }
+        }
+    }
+    if (const auto limit = root["invalid_from"].number()) {
+        draft.invalid_from = limit;
+        if (*limit <= 0) {
+            root["invalid_from"].reject("must be above 0");
+        }
+    }
+    const std::vector<std::string> adapters{"pem735", "dm5000", "emmod201"};
+    if (const auto adapter = root["adapter"].one_of(adapters)) {
+        profile.adapter = adapters[*adapter];
+    }
+    for (const auto& parameter : root["parameters"].members()) {
+        profile.parameters[parameter.key()] = parameter.scalar().value_or(Value{});
+    }
+    for (const auto& option : root["option"].members()) {
+        read_option(profile, option);
+    }
+}
+
+}  // namespace
+
+void read_meter(Draft& draft, std::span<const document::Document> files) {
+    files.front().root().required("vendor", R"("Example")");
+    files.front().root().required("model", R"("EM3")");
+    draft.profile.functions = {1, 2, 3, 4, 5, 6, 15, 16};
+    for (const auto& file : files) {
+        read_meter_keys(draft, file.root());
+    }
+}
+
+void read_readable(Draft& draft, const Node& list) {
+    for (const auto& item : list.items()) {
+        if (item.is_table()) {
+            item.expect_table({"range", "table", "when"});
+        }
+        const auto range = read_interval(item.is_table() ? item.required("range", R"("100..193")") : item);
+        if (!range) {
+            continue;
+        }
+        Span span{.table = item["table"].choice<Table>(table_keywords).value_or(Table::holding),
+                  .count = static_cast<std::uint32_t>(range->last - range->first + 1)};
+        if (place_span(span, range->first, draft.profile, item)) {
+            draft.profile.readable.push_back({span, read_when(draft, item["when"])});
+        }
+    }
+}
+
+}  // namespace m2m::profile::loader

@@ -13,7 +13,8 @@ class Meter;
 /// What one step of reading a meter's logs brought.
 struct Harvest {
     records::Batch batch;
-    bool more = false;  ///< this round is not finished: entries are unread, or it is not yet known
+    bool more = false;              ///< this round is not finished: entries are unread, or it is not yet known
+    bool settings_changed = false;  ///< an entry says so; the device's facts are read again
 };
 
 /// What a family of meters needs beyond its profile. One instance serves one device, and is made anew whenever the
@@ -27,6 +28,10 @@ public:
 
     /// Runs before a group is read. False: the meter has nothing for it just now, and every point is null.
     virtual modbus::Result<bool> prepare(Meter& /*meter*/, const profile::Group& /*group*/) { return true; }
+
+    /// Whether the group and harvest() share something in the meter. No step of the one then comes between two
+    /// requests of the group, and restart_harvest() follows it.
+    virtual bool excludes_harvest(std::string_view /*group*/) const { return false; }
 
     /// The logs that harvest() writes.
     virtual std::vector<records::LogDescription> logs() const { return {}; }

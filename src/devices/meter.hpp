@@ -41,11 +41,30 @@ public:
     /// One write request, with the function that the meter has for it. The address is that on the wire.
     modbus::Result<> write(Table table, std::uint16_t address, std::span<const std::uint16_t> words);
 
+    // For GroupPoll and Identification.
+
+    /// Back to knowing nothing but the configuration.
+    void forget();
+    void adopt(const profile::Facts& facts);
+    void set_identity(Fields identity) { identity_ = std::move(identity); }
+    /// Leaves these registers out of all reads; their points are null. Each is logged only once.
+    void set_aside(std::span<const Span> refused, log::Level level);
+    bool has_set_aside() const { return !refused_.empty(); }
+    void retry_refused();
+    /// Keeps a time in the hour that autumn repeats as it was first understood.
+    void steady_times(const profile::Group& group, std::span<Value> values);
+
 private:
+    void lay_out(const profile::Facts& facts);
+
     modbus::Link& link_;
     std::shared_ptr<const config::Device> config_;
     std::shared_ptr<const profile::Layout> layout_;
     std::unique_ptr<Adapter> adapter_;
+    Fields identity_;
+    std::vector<Span> refused_;
+    std::vector<Span> reported_;
+    std::map<LocalTime, Time> ambiguous_times_;
 };
 
 }  // namespace m2m::devices

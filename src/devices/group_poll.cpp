@@ -1,0 +1,112 @@
+#include "devices/group_poll.hpp"
+
+#include <algorithm>
+
+#include "devices/meter.hpp"
+
+namespace m2m::devices {
+
+GroupPoll::GroupPoll(Meter& meter, Subject subject, std::string name)
+    : meter_(meter), subject_(subject), name_(std::move(name)) {}
+
+void GroupPoll::restart() {
+    read_.reset();
+    search_.reset();
+    refusal_.reset();
+    fruitless_searches_ = 0;
+    guard_.abandon();
+}
+
+void GroupPoll::follow_layout() {
+    layout_ = meter_.layout();
+    read_.reset();
+    search_.reset();
+    guard_ = {};
+    if (subject_ == Subject::identity) {
+        auto points = layout_->points();
+        std::erase_if(points, [](const profile::Point* point) { return point->group != "identity"; });
+        std::sort(points.begin(), points.end(), std::less{});  // back into the profile's order
+        identity_ = std::make_unique<profile::Group>(layout_->make_group("identity", std::move(points)));
+        group_ = identity_.get();
+    } else {
+        group_ = subject_ == Subject::facts ? &layout_->fact_group() : layout_->find_group(name_);
+    }
+}
+
+modbus::Result<std::optional<profile::Reading>> GroupPoll::step() {
+    if (layout_ != meter_.layout()) {
+        follow_layout();
+    }
+    auto result = advance();
+    if (!result || *result) {
+        restart();
+    }
+    return result;
+}
+
+modbus::Result<std::optional<profile::Reading>> GroupPoll::advance() {
+    using Progress = std::optional<profile::Reading>;
+    if (group_ == nullptr) {
+        return modbus::Fault{modbus::FaultKind::refused, "this model or wiring has no group \"" + name_ + "\"", 0,
+                             false};
+    }
+    if (refusal_ && group_->reads.empty() && (subject_ == Subject::facts || name_ == "live")) {
+        // That is no older firmware, but another meter or a broken one; it must not pass as online.
+        auto fault = *refusal_;
+        fault.message += ". It refuses all of its profile's main registers; check the profile and the unit";
+        meter_.retry_refused();
+        return fault;
+    }
+    if (search_) {
+        const auto searched = search();
+        return searched ? modbus::Result<Progress>{Progress{}} : searched.fault();
+    }
+    if (!read_) {
+        const auto has_values = subject_ == Subject::state ? meter_.adapter().prepare(meter_, *group_) : true;
+        if (!has_values && !refuses_addresses(has_values.fault())) {
+            return has_values.fault();
+        }
+        if (!has_values || !*has_values) {
+            return Progress{{layout_, group_, utc_now(), std::vector<Value>(group_->points.size())}};
+        }
+        read_.emplace(*group_);
+    }
+    if (!read_->done()) {
+        if (const auto stepped = read_->step(meter_.link(), meter_.unit()); !stepped) {
+            if (!refuses_addresses(stepped.fault())) {
+                return stepped.fault();
+            }
+            refusal_ = stepped.fault();
+            search_ = std::make_unique<RefusalSearch>(*group_, read_->next());
+        }
+    }
+    return read_->done() ? finish() : Progress{};
+}
+
+modbus::Result<> GroupPoll::search() {
+    if (auto stepped = search_->step(meter_.link(), meter_.unit()); !stepped || !search_->done()) {
+        return stepped;
+    }
+    const auto findings = search_->findings();
+    search_.reset();
+    if (!findings.empty()) {
+        // What is in an identity group is often a guess beyond the manual, so its refusal is no news.
+        meter_.set_aside(findings, subject_ == Subject::identity ? log::Level::debug : log::Level::warning);
+    } else if (++fruitless_searches_ > 2) {
+        return *refusal_;
+    }
+    return modbus::Done{};
+}
+
+std::optional<profile::Reading> GroupPoll::finish() {
+    const auto context = meter_.decode_context();
+    auto values = guard_.judge(*group_, read_->values(context), Clock::now());
+    if (!values) {
+        read_.emplace(*group_);
+        return std::nullopt;
+    }
+    meter_.steady_times(*group_, *values);
+    return profile::Reading{layout_, group_, context.now, std::move(*values)};
+}
+
+}  // namespace m2m::devices

@@ -1,0 +1,187 @@
+#include "devices/meter.hpp"
+
+#include <algorithm>
+
+#include "base/text.hpp"
+#include "devices/group_poll.hpp"
+#include "devices/identification.hpp"
+
+namespace m2m::devices {
+namespace {
+
+void set_field(Fields& fields, const std::string& name, const Value& value) {
+    if (is_null(value) || value == Value{std::string{}}) {
+        return;
+    }
+    const auto known = std::find_if(fields.begin(), fields.end(), [&name](auto& each) { return each.name == name; });
+    (known != fields.end() ? *known : fields.emplace_back(Field{name})).value = value;
+}
+
+void merge_logs(std::vector<records::LogDescription>& logs, const std::vector<records::LogDescription>& more) {
+    for (const auto& log : more) {
+        const auto known = std::find_if(logs.begin(), logs.end(), [&log](auto& each) { return each.name == log.name; });
+        auto& types = (known != logs.end() ? *known : logs.emplace_back(records::LogDescription{log.name})).event_types;
+        for (const auto& type : log.event_types) {
+            if (std::find(types.begin(), types.end(), type) == types.end()) {
+                types.push_back(type);
+            }
+        }
+    }
+}
+
+}  // namespace
+
+Meter::Meter(modbus::Link& link, std::shared_ptr<const config::Device> config)
+    : link_(link), config_(std::move(config)) {
+    forget();
+}
+
+Meter::~Meter() = default;
+
+void Meter::lay_out(const profile::Facts& facts) {
+    layout_ = profile::shared_layout(config_->profile, facts, config_->selection, refused_);
+}
+
+void Meter::forget() {
+    refused_.clear();
+    identity_.clear();
+    adopt(config_->options);
+}
+
+void Meter::adopt(const profile::Facts& facts) {
+    lay_out(facts);
+    adapter_ = make_adapter(*config_->profile);
+}
+
+void Meter::set_aside(std::span<const Span> refused, log::Level level) {
+    std::vector<std::string> names;
+    for (const auto& span : refused) {
+        refused_.push_back(span);
+        if (std::find(reported_.begin(), reported_.end(), span) != reported_.end()) {
+            continue;
+        }
+        reported_.push_back(span);
+        for (const auto* point : layout_->points()) {
+            if (!point->is_sum() && span.contains(point->encoding.span)) {
+                names.push_back(point->name);
+            }
+        }
+    }
+    if (!names.empty()) {
+        constexpr std::size_t shown = 6;
+        const auto others = names.size() > shown ? fmt::format(" and {} more", names.size() - shown) : "";
+        names.resize(std::min(names.size(), shown));
+        log::write(level, fmt::format("device \"{}\" refuses {}{}, as older firmware may; set aside as null and tried "
+                                      "again now and then",
+                                      config_->key, join(names, ", "), others));
+    }
+    lay_out(layout_->facts());
+}
+
+void Meter::retry_refused() {
+    refused_.clear();
+    lay_out(layout_->facts());
+}
+
+void Meter::steady_times(const profile::Group& group, std::span<Value> values) {
+    const auto& zone = config_->time_zone;
+    for (std::size_t index = 0; index < values.size(); ++index) {
+        auto* time = std::get_if<Time>(&values[index]);
+        if (time == nullptr || group.points[index]->encoding.type == profile::Type::unix_time) {
+            continue;
+        }
+        if (const auto local = zone.to_local(*time); zone.is_ambiguous(local)) {
+            constexpr std::size_t remembered = 4096;
+            if (ambiguous_times_.size() >= remembered) {
+                ambiguous_times_.clear();
+            }
+            *time = ambiguous_times_.try_emplace(local, *time).first->second;
+        }
+    }
+}
+
+modbus::Result<> Meter::identify() {
+    Identification identification{*this, true};
+    for (;;) {
+        const auto complete = identification.step();
+        if (!complete) {
+            return complete.fault();
+        }
+        if (*complete) {
+            return modbus::Done{};
+        }
+    }
+}
+
+Description Meter::describe() const {
+    Description description{config_, layout_};
+    auto& identity = description.identity;
+    set_field(identity, "vendor", config_->profile->vendor);
+    set_field(identity, "model", config_->profile->model);
+    for (const auto& field : identity_) {
+        set_field(identity, field.name, field.value);
+    }
+    for (const auto* name : {"model", "wiring"}) {
+        if (const auto fact = layout_->facts().find(name); fact != layout_->facts().end()) {
+            set_field(identity, name, fact->second);
+        }
+    }
+    if (config_->poll.contains("logs")) {
+        merge_logs(description.logs, adapter_->logs());
+    }
+    merge_logs(description.logs, records::journal_logs(*config_, *layout_));
+    return description;
+}
+
+modbus::Result<profile::Reading> Meter::read_group(std::string_view name) {
+    GroupPoll poll{*this, GroupPoll::Subject::state, std::string{name}};
+    for (;;) {
+        auto progress = poll.step();
+        if (!progress) {
+            return progress.fault();
+        }
+        if (*progress) {
+            return std::move(**progress);
+        }
+    }
+}
+
+modbus::Result<std::vector<Value>> Meter::read_points(std::vector<const profile::Point*> points) {
+    const auto group = layout_->make_group("", std::move(points));
+    GroupRead read{group};
+    while (!read.done()) {
+        if (const auto stepped = read.step(link_, unit()); !stepped) {
+            return stepped.fault();
+        }
+    }
+    return read.values(decode_context());
+}
+
+modbus::Result<Value> Meter::read_point(std::string_view name) {
+    const auto* point = layout_->find_point(name);
+    if (point == nullptr) {
+        return Value{};
+    }
+    auto values = read_points({point});
+    if (!values) {
+        return values.fault();
+    }
+    return std::move(values->front());
+}
+
+modbus::Result<modbus::Words> Meter::read_registers(std::uint32_t printed_address, std::uint32_t count) {
+    const auto address = static_cast<std::uint16_t>(printed_address - config_->profile->address_base);
+    return link_.read(unit(), {Table::holding, address, count});
+}
+
+modbus::Result<> Meter::write(Table table, std::uint16_t address, std::span<const std::uint16_t> words) {
+    const auto& profile = *config_->profile;
+    if (table == Table::coil) {
+        return words.size() == 1 && profile.has_function(5) ? link_.write_coil(unit(), address, words[0] != 0)
+                                                            : link_.write_coils(unit(), address, words);
+    }
+    return words.size() == 1 && !profile.has_function(16) ? link_.write_register(unit(), address, words[0])
+                                                          : link_.write_registers(unit(), address, words);
+}
+
+}  // namespace m2m::devices

@@ -35,10 +35,14 @@ struct Traffic {
     /// Answered requests by bucket, not cumulative; the last is for those above every bound.
     std::array<std::uint64_t, latency_bounds.size() + 1> latencies{};
     std::chrono::microseconds latency_sum{};
+    bool echo = false;  ///< the adapter has been heard to return requests
 };
 
-/// The master's end of one line. It connects when first needed and again after a loss, sends each request once,
-/// and returns only a reply that provably answers it. One thread uses it, except where noted.
+/// The master's end of one line. It connects when first needed and again after a loss, never sends a write twice,
+/// and returns only a reply that provably answers the request. One thread uses it, except where noted.
+///
+/// After an RTU request has gone unanswered, the next to that unit is preceded by a short read that gets the line back
+/// in step. A request too large for a frame throws std::invalid_argument.
 class Link {
 public:
     virtual ~Link() = default;

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <atomic>
+#include <mutex>
+
+#include "base/time.hpp"
+#include "modbus/descriptor.hpp"
+
+namespace m2m::modbus {
+
+/// Waits that another thread can end, once and for all.
+class Cancellation {
+public:
+    /// Throws std::system_error if the process has no descriptor left.
+    Cancellation();
+
+    void cancel();
+    bool cancelled() const { return cancelled_; }
+
+    /// False at the deadline, or when cancelled. With no `events`, it waits for a hang-up.
+    bool wait(int descriptor, short events, Instant deadline) const;
+    void sleep_until(Instant deadline) const { wait(-1, 0, deadline); }
+
+    /// cancel() shuts this socket down, which ends a wait inside libmodbus. Pass -1 before closing it.
+    void cover(int socket);
+
+private:
+    Descriptor event_;
+    std::atomic<bool> cancelled_ = false;
+    std::mutex mutex_;
+    int socket_ = -1;
+};
+
+}  // namespace m2m::modbus

@@ -1,0 +1,157 @@
+#include "modbus/faults.hpp"
+
+#include <fmt/core.h>
+
+#include <system_error>
+
+#include "base/text.hpp"
+
+namespace m2m::modbus {
+namespace {
+
+constexpr std::uint8_t gateway_path_unavailable = 0x0A;
+constexpr std::uint8_t gateway_target_silent = 0x0B;
+
+std::string_view exception_text(std::uint8_t code) {
+    switch (code) {
+        case illegal_function:
+            return "illegal function: it does not have this function. Check that the profile matches the meter";
+        case illegal_address:
+            return "illegal data address: it has no such register. Check that the profile matches the meter and its "
+                   "firmware";
+        case illegal_value:
+            return "illegal data value: it does not take this value, or so many registers at once. Check the value's "
+                   "range, and max_registers in the profile";
+        case device_failure:
+            return "device failure: it could not carry out the request. Check its display and its settings";
+        case 5:
+            return "acknowledge: it has begun a long task. Try again later";
+        case 6:
+            return "device busy: it is occupied with a long task. Try again later";
+        case 7:
+            return "negative acknowledge: it cannot do this in its present state. Check its settings";
+        case 8:
+            return "memory parity error: the record in its memory is damaged. If this recurs, the meter needs service";
+        default:
+            return "which Modbus does not define. Look it up in the meter's manual";
+    }
+}
+
+std::string subject_of(const Request& request) {
+    std::string text = fmt::format("function {:02}", request.pdu[0]);
+    if (request.function() <= Function::read_input_registers || request.writes()) {
+        text += fmt::format(" at wire address {}", word_at(request.pdu, 1));
+    }
+    return text;
+}
+
+std::string line_settings(const Endpoint& endpoint) {
+    return endpoint.transport == Transport::rtu
+               ? fmt::format("the baud rate and framing ({} {})", endpoint.baud, to_text(endpoint.framing))
+               : "the baud rate and framing set in the serial server";
+}
+
+std::string flaw_text(const Endpoint& endpoint, Flaw flaw) {
+    const bool tcp = endpoint.transport == Transport::tcp;
+    switch (flaw) {
+        case Flaw::cut_short:
+            return tcp ? "the reply was cut short. Check the gateway and the network"
+                       : "the reply was cut short. Check the wiring and termination, and that no other program reads "
+                         "the line";
+        case Flaw::wrong_unit:
+            return "another unit answered. Check for a second master on the line, or a meter that needs a longer "
+                   "timeout";
+        case Flaw::wrong_transaction:
+            return "the reply has the wrong transaction id. The gateway mixes up requests; check whether another "
+                   "client uses it";
+        case Flaw::mismatch:
+            return "the reply does not match the request in function, length, address or value. Check for a second "
+                   "master on the line";
+        case Flaw::garbled:
+            break;
+    }
+    if (tcp) {
+        return "what came is not Modbus TCP. Check the port; a transparent serial server needs rtu+tcp://";
+    }
+    return fmt::format(
+        "bytes came, but with CRC errors. Check {}, the A and B wires and the termination, and that no two meters "
+        "share this unit",
+        line_settings(endpoint));
+}
+
+}  // namespace
+
+Fault exception_fault(const Request& request, std::uint8_t code) {
+    if (code == gateway_path_unavailable) {
+        return {FaultKind::gateway,
+                fmt::format("the gateway has no path to unit {} (exception 0A). Check its routing of units and its "
+                            "serial port",
+                            request.unit),
+                code};
+    }
+    if (code == gateway_target_silent) {
+        return {FaultKind::gateway,
+                fmt::format("the gateway got no reply from unit {} (exception 0B). Check the meter's unit address, "
+                            "power and wiring, and the gateway's baud rate, framing and timeout",
+                            request.unit),
+                code};
+    }
+    return {FaultKind::refused,
+            fmt::format("unit {} refused {} with exception {:02X}, {}", request.unit, subject_of(request), code,
+                        exception_text(code)),
+            code};
+}
+
+Fault silence_fault(const Endpoint& endpoint, std::uint8_t unit, Duration timeout) {
+    std::string advice;
+    if (endpoint.transport == Transport::tcp) {
+        advice = "Check the unit address and the timeout; a transparent serial server needs rtu+tcp://";
+    } else {
+        advice = fmt::format(
+            "Silence points to a wrong unit address, a meter without power or a broken wire; if no "
+            "unit answers, check {}",
+            line_settings(endpoint));
+        if (endpoint.transport == Transport::rtu_over_tcp) {
+            advice += ". A Modbus TCP gateway needs tcp://";
+        }
+    }
+    return {FaultKind::timeout,
+            fmt::format("no reply from unit {} within {}. {}", unit, format_duration(timeout), advice)};
+}
+
+Fault flaw_fault(const Endpoint& endpoint, std::uint8_t unit, Flaw flaw) {
+    return {FaultKind::corrupt, fmt::format("no valid reply from unit {}: {}", unit, flaw_text(endpoint, flaw))};
+}
+
+Fault chatter_fault() {
+    return {FaultKind::corrupt,
+            "the line never falls silent. Check for a second master on it, and for missing bias resistors", 0, false};
+}
+
+Fault loss_fault(const Endpoint& endpoint, int error, bool sent) {
+    if (endpoint.transport == Transport::rtu) {
+        return {FaultKind::unreachable,
+                fmt::format("lost {}. Was the adapter unplugged? It is opened again when it is back", endpoint.path), 0,
+                sent};
+    }
+    if (error == ECONNRESET || error == EPIPE) {
+        return {FaultKind::unreachable,
+                fmt::format("{} closed the connection. Many gateways allow only one; check that no other client uses "
+                            "it",
+                            to_url(endpoint)),
+                0, sent};
+    }
+    return {FaultKind::unreachable,
+            fmt::format("lost the connection to {}: {}. Check the network", to_url(endpoint), error_text(error)), 0,
+            sent};
+}
+
+Fault cancelled_fault(bool sent) {
+    return {FaultKind::cancelled, "the bus is being stopped", 0, sent};
+}
+
+std::string error_text(int error) {
+    return lower_case(std::generic_category().message(error));
+}
+
+}  // namespace m2m::modbus

@@ -1,0 +1,134 @@
+#include "modbus/link.hpp"
+
+#include <sys/select.h>
+
+#include <algorithm>
+#include <mutex>
+
+#include "modbus/master.hpp"
+
+namespace m2m::modbus {
+namespace {
+
+/// Turns calls into requests and replies into values, and counts them.
+class MasterLink final : public Link {
+public:
+    MasterLink(const std::string& name, const Endpoint& endpoint) : master_(name, endpoint) {}
+
+    Result<Words> read(Unit unit, Span span) override { return fetch(read_request(unit.id, span), unit); }
+
+    Result<> write_coil(Unit unit, std::uint16_t address, bool on) override {
+        return confirm(write_coil_request(unit.id, address, on), unit);
+    }
+
+    Result<> write_register(Unit unit, std::uint16_t address, std::uint16_t word) override {
+        return confirm(write_register_request(unit.id, address, word), unit);
+    }
+
+    Result<> write_coils(Unit unit, std::uint16_t address, std::span<const std::uint16_t> states) override {
+        return confirm(write_coils_request(unit.id, address, states), unit);
+    }
+
+    Result<> write_registers(Unit unit, std::uint16_t address, std::span<const std::uint16_t> words) override {
+        return confirm(write_registers_request(unit.id, address, words), unit);
+    }
+
+    Result<> broadcast_registers(std::uint16_t address, std::span<const std::uint16_t> words) override {
+        const Instant start = Clock::now();
+        auto result = master_.broadcast(write_registers_request(0, address, words));
+        count(start, result ? nullptr : &result.fault(), false);
+        return result;
+    }
+
+    Result<Words> read_file_records(Unit unit, std::uint16_t file, std::span<const std::uint16_t> records,
+                                    std::uint16_t count) override {
+        return fetch(file_records_request(unit.id, file, records, count), unit);
+    }
+
+    Result<Bytes> report_server_id(Unit unit) override {
+        const auto reply = ask(server_id_request(unit.id), unit);
+        if (!reply) {
+            return reply.fault();
+        }
+        return Bytes(reply->begin() + 2, reply->end());
+    }
+
+    Result<> echo_test(Unit unit) override { return confirm(echo_test_request(unit.id), unit); }
+
+    Instant ready_at(std::uint8_t unit) const override { return master_.ready_at(unit); }
+
+    void cancel() override { master_.cancellation().cancel(); }
+
+    Traffic traffic() const override {
+        const std::lock_guard lock(mutex_);
+        return traffic_;
+    }
+
+private:
+    Result<Words> fetch(const Request& request, Unit unit) {
+        const auto reply = ask(request, unit);
+        if (!reply) {
+            return reply.fault();
+        }
+        return reply_words(request, *reply);
+    }
+
+    Result<> confirm(const Request& request, Unit unit) {
+        const auto reply = ask(request, unit);
+        if (!reply) {
+            return reply.fault();
+        }
+        return Done{};
+    }
+
+    Result<ByteView> ask(const Request& request, Unit unit) {
+        Instant start = Clock::now();
+        if (start < ready_at(unit.id)) {
+            master_.cancellation().sleep_until(ready_at(unit.id));
+            start = Clock::now();
+        }
+        auto reply = master_.ask(request, unit.timeout);
+        count(start, reply ? nullptr : &reply.fault(), reply || reply.fault().kind == FaultKind::refused);
+        return reply;
+    }
+
+    void count(Instant start, const Fault* fault, bool answered) {
+        if (fault != nullptr && fault->kind == FaultKind::cancelled) {
+            return;
+        }
+        const auto taken = std::chrono::duration_cast<std::chrono::microseconds>(Clock::now() - start);
+        const std::lock_guard lock(mutex_);
+        ++traffic_.requests;
+        traffic_.busy += taken;
+        traffic_.echo = master_.hears_echo();
+        if (fault != nullptr) {
+            ++traffic_.errors.at(static_cast<std::size_t>(fault->kind));
+        }
+        if (answered) {
+            const auto& bounds = Traffic::latency_bounds;
+            const double seconds = std::chrono::duration<double>(taken).count();
+            ++traffic_.latencies.at(std::ranges::lower_bound(bounds, seconds) - bounds.begin());
+            traffic_.latency_sum += taken;
+        }
+    }
+
+    Master master_;
+    mutable std::mutex mutex_;
+    Traffic traffic_;
+};
+
+}  // namespace
+
+std::unique_ptr<Link> make_link(const std::string& name, const Endpoint& endpoint) {
+    return std::make_unique<MasterLink>(name, endpoint);
+}
+
+std::size_t max_links() {
+    // The broker, the store and the HTTP server with its clients.
+    constexpr std::size_t reserved = 124;
+    // The line, its cancellation, and either a name look-up or the watcher of a serial port.
+    constexpr std::size_t each = 3;
+    return (FD_SETSIZE - reserved) / each;
+}
+
+}  // namespace m2m::modbus

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "modbus/line.hpp"
+#include "modbus/reception.hpp"
+
+namespace m2m::modbus {
+
+/// Runs requests over one line, one at a time: connects, keeps the silences, and gets back in step after a fault.
+class Master {
+public:
+    Master(std::string name, const Endpoint& endpoint);
+
+    /// The PDU of the reply, valid until the next call. An exception is a fault.
+    Result<ByteView> ask(const Request& request, Duration timeout);
+    Result<> broadcast(const Request& request);
+
+    Instant ready_at(std::uint8_t unit) const { return ready_at_[unit]; }
+    /// Whether the adapter returned the last request that would have shown it.
+    bool hears_echo() const { return hears_echo_; }
+    Cancellation& cancellation() { return cancellation_; }
+
+private:
+    bool is_tcp() const { return endpoint_.transport == Transport::tcp; }
+
+    template <typename Attempt>
+    auto with_line(const Request& request, Duration timeout, Attempt attempt) -> decltype(attempt());
+    Result<> await_silence(Duration timeout);
+    Result<> get_in_step(const Request& request, Duration timeout);
+    Result<> send(Request request, bool probe);
+    Result<ByteView> exchange(const Request& request, Duration timeout, bool probe);
+    Result<> await_reply(const Request& request, Duration timeout);
+    Fault give_up(const Request& request, Duration timeout);
+    void note_echo(const Request& request);
+    Result<> accept(const Line::Input& input, bool sent);
+    void drop_line();
+
+    std::string name_;
+    Endpoint endpoint_;
+    Cancellation cancellation_;
+    Line line_;
+    Ledger ledger_;
+    Reception reception_;
+
+    Bytes frame_;
+    Request last_answered_;
+    std::uint16_t transaction_ = 0;
+    Instant busy_until_;  ///< the end of the last byte on the line, in either direction
+    Instant heard_at_;
+    Instant wary_until_;  ///< till then the line is not taken to be clean
+    std::array<Instant, 256> ready_at_{};
+    int silent_requests_ = 0;
+    bool hears_echo_ = false;
+    bool echo_reported_ = false;
+};
+
+}  // namespace m2m::modbus

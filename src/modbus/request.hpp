@@ -1,0 +1,74 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+
+#include "modbus/link.hpp"
+
+// Requests, and what may answer them, as PDUs: the function code and its data. No I/O.
+namespace m2m::modbus {
+
+using ByteView = std::span<const std::uint8_t>;
+
+enum class Function : std::uint8_t {
+    read_coils = 1,
+    read_discrete_inputs = 2,
+    read_holding_registers = 3,
+    read_input_registers = 4,
+    write_coil = 5,
+    write_register = 6,
+    diagnostics = 8,
+    write_coils = 15,
+    write_registers = 16,
+    report_server_id = 17,
+    read_file_records = 20,
+};
+
+/// Made only by the functions below.
+struct Request {
+    std::uint8_t unit = 1;
+    Bytes pdu;
+    std::uint16_t transaction = 0;  ///< on Modbus TCP
+
+    Function function() const { return static_cast<Function>(pdu.front()); }
+    bool writes() const;
+    /// Whether the reply is a copy of the request, which an adapter's echo is too.
+    bool answered_by_copy() const;
+};
+
+// These throw std::invalid_argument for a size that no frame can hold.
+Request read_request(std::uint8_t unit, Span span);
+Request write_coil_request(std::uint8_t unit, std::uint16_t address, bool on);
+Request write_register_request(std::uint8_t unit, std::uint16_t address, std::uint16_t word);
+Request write_coils_request(std::uint8_t unit, std::uint16_t address, std::span<const std::uint16_t> states);
+Request write_registers_request(std::uint8_t unit, std::uint16_t address, std::span<const std::uint16_t> words);
+Request file_records_request(std::uint8_t unit, std::uint16_t file, std::span<const std::uint16_t> records,
+                             std::uint16_t count);
+Request server_id_request(std::uint8_t unit);
+Request echo_test_request(std::uint8_t unit);
+
+/// High byte first.
+inline std::uint16_t word_at(ByteView bytes, std::size_t offset) {
+    return static_cast<std::uint16_t>(bytes[offset] << 8U | bytes[offset + 1]);
+}
+
+inline bool is_exception(ByteView reply) {
+    return (reply.front() & 0x80U) != 0;
+}
+
+/// The size of the reply if it is no exception; for function 17, the most that it can be.
+std::size_t reply_size(const Request& request);
+
+/// If `bytes` could begin a reply to the request, the size of that reply, which may be more than has come. Else zero.
+std::size_t fitting_size(const Request& request, ByteView bytes);
+
+/// Whether the PDU is a whole reply to the request, or an exception to it.
+bool answers(const Request& request, ByteView pdu);
+
+/// Whether one reply, other than an exception, could answer both.
+bool share_replies(const Request& one, const Request& other);
+
+/// The registers or bits in a reply that answers a read of them or of file records, and is no exception.
+Words reply_words(const Request& request, ByteView reply);
+
+}  // namespace m2m::modbus

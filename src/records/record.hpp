@@ -38,6 +38,10 @@ struct Batch {
     Cursors cursors;  ///< only those that moved
 };
 
+/// A key that no other call returns, in this process or any other. It owes nothing to the disk or the clock, as a
+/// power cut can set both back.
+std::string unique_key();
+
 /// The payload.
 std::string to_json(const Record& record, std::string_view device);
 

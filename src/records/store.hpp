@@ -17,6 +17,9 @@ struct Pending {
     std::string payload;
 };
 
+/// The value at which each of a device's points was last seen, as text.
+using LastSeen = std::map<std::string, std::string, std::less<>>;
+
 /// What outlives the process: undelivered records, cursors and notes, in SQLite. Safe for any thread.
 class Store {
 public:
@@ -28,13 +31,24 @@ public:
     /// False if nothing could be stored. Writes nothing for an empty batch.
     bool append(std::string_view device, const Batch& batch);
     Cursors cursors(std::string_view device);
+    /// The same, but nothing while the database cannot be read: that is not the same as having none.
+    std::optional<Cursors> try_cursors(std::string_view device);
+    /// How often a damaged database was replaced, which may have lost cursors.
+    std::uint64_t replacements() const;
+
+    /// For records that cannot be read again: while the disk fails, they wait in memory and are delivered from there.
+    /// `seen` is what they were derived from, and is stored with them.
+    void keep(std::string_view device, std::span<const Record> records, const LastSeen& seen = {});
+    LastSeen last_seen(std::string_view device);
+
     /// Returns when all that was appended would survive a power cut.
     bool sync();
 
     /// Called after each append, on its thread, with no lock held. Set it before the first append.
     void on_append(std::function<void(std::span<const Pending>)> listener);
 
-    /// The oldest records beyond the position `after`.
+    /// The oldest records beyond the position `after`; fewer if they are large. The broker may have them from now on,
+    /// so the cap passes them over. After a fault of the disk, records come again under new positions.
     std::vector<Pending> pending(std::int64_t after, std::size_t at_most);
     /// The broker has these.
     void remove(std::span<const std::int64_t> positions);

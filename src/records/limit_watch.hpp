@@ -1,0 +1,28 @@
+#pragma once
+
+#include "config/config.hpp"
+#include "records/changes.hpp"
+
+namespace m2m::records {
+
+/// Follows one of the user's limits through the readings of its point.
+class LimitWatch {
+public:
+    /// The limit must outlive it. `interval` is how often its point is read.
+    LimitWatch(const config::Limit& limit, std::size_t index, Duration interval, const LastSeen& stored);
+
+    void observe(const profile::Reading& reading, Instant now, Findings& findings);
+
+private:
+    std::string stored_name() const;
+    bool beyond(double number, double margin) const;
+
+    const config::Limit* limit_;
+    std::size_t index_;
+    Duration longest_silence_;
+    bool raised_;
+    std::optional<Instant> beyond_since_;
+    Instant last_reading_;
+};
+
+}  // namespace m2m::records

@@ -1,0 +1,166 @@
+#include <utility>
+
+#include "records/store_state.hpp"
+
+namespace m2m::records {
+
+void Store::State::report(const std::string& cause) {
+    fault = fmt::format("cannot store records in {}: {}", folder.path().string(), cause);
+    if (!std::exchange(reported, true)) {
+        fault_log.report(fault +
+                         ". Live values go on, and the bridge keeps trying. Check that state_dir is a folder that this "
+                         "user may write to, on a sound disk with free space.");
+        upkeep_due.notify_one();
+    }
+}
+
+void Store::State::fail(const sqlite::Error& error) {
+    if (!error.is_damage()) {
+        report(error.what());
+        return;
+    }
+    damage = error.what();
+    fault = fmt::format("{} is damaged: {}", folder.database().string(), damage);
+    salvaging = true;
+    disk.base = disk.top();
+    damaged = std::move(disk.database);
+    damaged->connection().tidy_on_close(false);
+    upkeep_due.notify_one();
+}
+
+void Store::State::replace_damaged(sqlite::Connection& old, const std::string& cause) {
+    std::int64_t saved = 0;
+    {
+        Database draft{folder.fresh_draft(), cap};
+        saved = draft.salvage(old, [this] { return !stopping && folder.has_room(2); });
+        draft.connection().script("PRAGMA wal_checkpoint(TRUNCATE)");  // unlike closing, this tells if it fails
+    }
+    if (stopping) {
+        throw std::runtime_error{"the bridge stopped before the damaged database was replaced"};
+    }
+    const auto kept = folder.install_draft();
+    ++replacements;
+    log::error(
+        "{} is damaged: {}. {}A new one takes its place, with the {} undelivered records that could be read. "
+        "Check the disk.",
+        folder.database().string(), cause, kept.empty() ? "" : fmt::format("It is kept as {}. ", kept.string()), saved);
+}
+
+std::unique_ptr<Database> Store::State::open() {
+    folder.claim();
+    // No other thread touches these two while there is no database on the disk shelf.
+    if (damaged) {
+        replace_damaged(damaged->connection(), damage);
+        damaged.reset();
+    }
+    try {
+        return std::make_unique<Database>(folder.database(), cap);
+    } catch (const sqlite::Error& error) {
+        if (!error.is_damage()) {
+            throw;
+        }
+        sqlite::Connection old{folder.database().string()};
+        replace_damaged(old, error.what());
+    }
+    return std::make_unique<Database>(folder.database(), cap);
+}
+
+void Store::State::move_memory_to_disk() {
+    constexpr std::size_t rows_per_write = 256;
+    while (memory.database && memory.database->depth() > 0) {
+        auto rows = memory.database->read(0, rows_per_write);
+        std::vector<std::int64_t> positions;
+        positions.reserve(rows.size());
+        for (const auto& row : rows) {
+            positions.push_back(row.position);
+        }
+        disk.database->write(rows, {});
+        memory.database->remove(positions);
+    }
+    disk.database->write({}, unsaved);
+    unsaved.clear();
+}
+
+void Store::State::repair() {
+    std::unique_lock lock{mutex};
+    if (!disk.database) {
+        std::unique_ptr<Database> opened;
+        std::string cause;
+        lock.unlock();  // salvaging a large outbox takes a while
+        try {
+            opened = open();
+        } catch (const FolderInUse&) {
+            throw;
+        } catch (const NewerFormat&) {
+            throw;
+        } catch (const std::runtime_error& error) {
+            cause = error.what();
+        }
+        lock.lock();
+        salvaging = false;
+        if (!opened) {
+            report(cause);
+            return;
+        }
+        disk = {std::move(opened), highest_position()};
+        memory.base = disk.top();
+    }
+    if (fault.empty() || !folder.has_room(1.25)) {
+        return;
+    }
+
+    const auto last = disk.database->last_position();
+    const bool sound = attempt(disk, [this](Database& database) {
+        database.probe();
+        move_memory_to_disk();
+    });
+    if (sound || (disk.database && disk.database->last_position() != last)) {
+        renumber();
+    }
+    if (sound) {
+        memory = {};
+        fault.clear();
+        reported = false;
+        fault_log.clear();
+        log::info("records are stored in {} again", folder.path().string());
+    }
+}
+
+void Store::State::renumber() {
+    disk.base = highest_position();
+    memory.base = disk.top();
+}
+
+void Store::State::keep_up() {
+    constexpr std::chrono::seconds retry{1};
+    std::unique_lock lock{mutex};
+    auto next_repair = Clock::now();
+    while (!stopping) {
+        if (!fault.empty() && Clock::now() >= next_repair) {
+            lock.unlock();
+            try {
+                repair();
+                lock.lock();
+            } catch (const std::exception& error) {
+                lock.lock();
+                // Unlike at the start, this must not end the process; but it is news, so it is logged.
+                salvaging = false;
+                fault = error.what();
+                fault_log.report(fault);
+            }
+            next_repair = Clock::now() + retry;
+        } else if (emptied) {
+            emptied = false;
+            attempt(disk, [this](Database& database) { emptied = database.shrink(); });
+            if (emptied) {
+                upkeep_due.wait_for(lock, std::chrono::milliseconds{5});  // lets appends in between
+            }
+        } else if (fault.empty()) {
+            upkeep_due.wait(lock);
+        } else {
+            upkeep_due.wait_until(lock, next_repair);
+        }
+    }
+}
+
+}  // namespace m2m::records

@@ -12,7 +12,7 @@ namespace m2m::mqtt {
 struct Incoming {
     std::string topic;
     std::string payload;
-    bool retained = false;  ///< the broker held it from before we subscribed
+    bool retained = false;  ///< the broker held it, or with MQTT 5 was told to
     std::optional<Duration> expiry;
     std::string response_topic;
     std::string correlation_data;
@@ -47,6 +47,9 @@ public:
     /// Makes this the topic's retained message. Only the newest payload of a topic waits while the broker is away or
     /// slow, and topics go out in the order in which they began to wait.
     void retain(const std::string& topic, std::string payload, int qos);
+    /// The same for a large payload that is not worth keeping. `make` runs on the session's thread, with no lock held,
+    /// each time the topic is sent.
+    void retain_made(const std::string& topic, std::function<std::string()> make, int qos);
     /// Removes the topic's retained message from the broker, and from what is sent after a reconnect.
     void erase(const std::string& topic, std::function<void()> acknowledged = {});
     /// The same for every topic retained in this session that starts with `prefix`.
@@ -61,6 +64,9 @@ public:
     /// `done` runs exactly once, perhaps before this returns: true on the broker's acknowledgement, false if the
     /// connection is or goes down first, or the broker refuses the message.
     void deliver(Outgoing message, std::function<void(bool delivered)> done);
+
+    /// While on, a little traffic keeps the receiving side from dozing, so that commands arrive without delay.
+    void stay_alert(bool on);
 
     bool connected() const;
 

@@ -106,9 +106,9 @@ class Process:
         assert not any(mark in self.log for mark in SANITIZER_MARKS), self.log
         return status
 
-    def stop(self, number=signal.SIGTERM):
-        """Returns the exit status."""
-        self.signal(number)
+    def stop(self, number=None):
+        """Sends SIGTERM, or that signal, and returns the exit status."""
+        self.signal(number or signal.SIGTERM)
         self.signal(signal.SIGCONT)
         try:
             return self.wait_exit()

@@ -1,0 +1,57 @@
+#include <algorithm>
+
+#include "devices/emmod201/logger_reader.hpp"
+#include "devices/meter.hpp"
+
+namespace m2m::devices {
+namespace emmod201 {
+namespace {
+
+Value find_value(const profile::Facts& facts, std::string_view name) {
+    const auto found = facts.find(name);
+    return found == facts.end() ? Value{} : found->second;
+}
+
+class Emmod201Adapter final : public Adapter {
+public:
+    std::vector<records::LogDescription> logs() const override {
+        return {{std::string{log_name}, {"data_set", "cleared", "setup_changed", "gap"}}};
+    }
+
+    modbus::Result<Harvest> harvest(Meter& meter, const records::Cursors& cursors) override {
+        if (!reader_) {
+            const auto model = find_value(meter.layout()->facts(), "model");
+            if (is_null(model)) {
+                return Harvest{};  // what the columns mean depends on it
+            }
+            LoggerReader::Options options{meter.config().key, to_text(model) == "A230", meter.config().backfill};
+            if (const auto seconds = to_number(find_value(meter.config().profile->parameters, "logger_hold"))) {
+                const std::chrono::duration<double> hold{std::clamp(*seconds, 0.1, 3600.0)};
+                options.hold = std::chrono::round<Duration>(hold);
+            }
+            reader_.emplace(std::move(options));
+        }
+        const auto read = [&](std::uint32_t address, std::uint32_t count) {
+            return meter.read_registers(address, count);
+        };
+        return reader_->step({read, Clock::now, utc_now}, cursors);
+    }
+
+    void restart_harvest() override {
+        if (reader_) {
+            reader_->restart();
+        }
+    }
+
+private:
+    std::optional<LoggerReader> reader_;
+};
+
+}  // namespace
+}  // namespace emmod201
+
+std::unique_ptr<Adapter> make_emmod201_adapter() {
+    return std::make_unique<emmod201::Emmod201Adapter>();
+}
+
+}  // namespace m2m::devices

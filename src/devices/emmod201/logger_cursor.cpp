@@ -1,0 +1,80 @@
+#include "devices/emmod201/logger_cursor.hpp"
+
+#include <algorithm>
+#include <sstream>
+
+namespace m2m::devices::emmod201 {
+namespace {
+
+constexpr int cursor_format = 1;
+/// Keeps arithmetic on a stored time from overflowing: the year 5138.
+constexpr std::int64_t max_milliseconds = 100'000'000'000'000;
+
+}  // namespace
+
+Fingerprint fingerprint(std::span<const std::uint16_t> words) {
+    constexpr Fingerprint prime = 0x100000001B3;
+    Fingerprint hash = 0xCBF29CE484222325;
+    for (const unsigned word : words) {
+        hash = (hash ^ (word >> 8U)) * prime;
+        hash = (hash ^ (word & 0xFFU)) * prime;
+    }
+    return hash;
+}
+
+void Trail::pass(Fingerprint set) {
+    ++position;
+    if (!landmark.empty()) {
+        const auto last = landmark.back();
+        if (set == last) {
+            ++repeats;
+            return;
+        }
+        landmark.insert(landmark.end(), std::min(repeats, landmark_size), last);
+    }
+    landmark.push_back(set);
+    repeats = 0;
+    if (landmark.size() > landmark_size) {
+        landmark.erase(landmark.begin(), landmark.end() - landmark_size);
+    }
+}
+
+std::string format_cursor(const Cursor& cursor) {
+    std::ostringstream out;
+    out << cursor_format << ' ' << cursor.origin << ' ' << cursor.next << ' ' << cursor.columns.code << ' '
+        << cursor.interval.count() << ' ' << cursor.power_failures << ' '
+        << cursor.time.value_or(Time{}).time_since_epoch().count() << ' ' << cursor.trail.position << ' '
+        << cursor.trail.repeats << std::hex;
+    for (const auto set : cursor.trail.landmark) {
+        out << ' ' << set;
+    }
+    return out.str();
+}
+
+std::optional<Cursor> parse_cursor(const std::string& text) {
+    std::istringstream in{text};
+    int format = 0;
+    std::uint16_t interval = 0;
+    std::int64_t time = 0;
+    Cursor cursor;
+    auto& trail = cursor.trail;
+    in >> format >> cursor.origin >> cursor.next >> cursor.columns.code >> interval >> cursor.power_failures >> time >>
+        trail.position >> trail.repeats >> std::hex;
+    while (in.good()) {
+        in >> trail.landmark.emplace_back();
+    }
+    const bool consistent = trail.position == 0 ? trail.landmark.empty() && trail.repeats == 0
+                                                : !trail.landmark.empty() && trail.repeats < trail.position;
+    if (!in || format != cursor_format || !consistent || trail.position > max_values ||
+        trail.landmark.size() > Trail::landmark_size || cursor.columns.count() == 0 || time < 0 ||
+        time > max_milliseconds) {
+        return std::nullopt;
+    }
+    cursor.interval = std::chrono::seconds{interval};
+    if (time != 0) {
+        cursor.time = Time{Duration{time}};
+    }
+    return cursor;
+}
+
+}  // namespace m2m::devices::emmod201

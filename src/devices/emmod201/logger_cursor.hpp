@@ -1,0 +1,54 @@
+#pragma once
+
+#include "devices/emmod201/logger_registers.hpp"
+
+namespace m2m::devices::emmod201 {
+
+/// Stands for one data set: the 64-bit FNV-1a hash of its registers, each with its high byte first.
+using Fingerprint = std::uint64_t;
+Fingerprint fingerprint(std::span<const std::uint16_t> words);
+
+/// Where the recorded part of the logger ends, in a form that can be found again after everything has moved.
+///
+/// The last few data sets would not do: with no load they are all alike, and so are those that follow. The landmark
+/// is therefore the last place where the data changed, and the identical sets after it are counted.
+struct Trail {
+    static constexpr std::size_t landmark_size = 8;
+
+    /// How many data sets, from the start of the logger as it was then, are dealt with.
+    std::size_t position = 0;
+    /// Consecutive data sets, the oldest first. The last two differ; there is only one if no change is known.
+    std::vector<Fingerprint> landmark;
+    /// How many more, equal to its last one, lie between the landmark and `position`.
+    std::size_t repeats = 0;
+
+    /// Moves past the data set at `position`.
+    void pass(Fingerprint set);
+
+    bool operator==(const Trail&) const = default;
+};
+
+/// How far the logger has been recorded. Stored as words with a space between them:
+///
+///     1 <origin> <next> <columns> <interval> <power failures> <time> <position> <repeats> <landmark>...
+///
+/// The 1 is the format. The interval is in seconds, and the time in Unix milliseconds, 0 for none. The landmark's
+/// fingerprints are hexadecimal; the rest is decimal.
+struct Cursor {
+    std::int64_t origin = 0;  ///< first contact in Unix seconds, so that ids stay unique if state_dir is lost
+    std::uint64_t next = 0;   ///< the number of the next record; its key is "<origin>/<number>"
+    Columns columns;
+    // These two are as they were when the logger was last read to its end.
+    std::chrono::seconds interval{};
+    unsigned power_failures = 0;
+    std::optional<Time> time;  ///< when the interval before `trail.position` ended, by estimate
+    Trail trail;
+
+    bool operator==(const Cursor&) const = default;
+};
+
+std::string format_cursor(const Cursor& cursor);
+/// Nothing for a text that format_cursor() cannot have written.
+std::optional<Cursor> parse_cursor(const std::string& text);
+
+}  // namespace m2m::devices::emmod201

@@ -1,0 +1,122 @@
+#include "devices/emmod201/logger_reader.hpp"
+
+namespace m2m::devices::emmod201 {
+
+void LoggerReader::restart() {
+    current_.reset();
+    round_.reset();
+}
+
+/// Whether the data may have moved since the last request, so that what was read no longer fits together.
+bool LoggerReader::stale(Instant now) const {
+    // A logger that is not full needs two intervals to begin shifting.
+    const auto patience = current_->status.shifting() ? options_.hold * 9 / 10 : Duration{std::chrono::minutes{1}};
+    return now - last_request_ >= patience;
+}
+
+modbus::Result<Harvest> LoggerReader::step(const Access& access, const records::Cursors& cursors) {
+    const auto stored = cursors.find(log_name);
+    const auto cursor = stored == cursors.end() ? std::nullopt : std::optional{stored->second};
+    if (current_ && (current_->cursor != cursor || stale(access.steady()))) {
+        restart();
+    }
+    auto result = !current_ ? read_status(access, cursor) : round_ ? read_data(access) : read_setup(access);
+    if (!result || !result->more) {
+        restart();
+    }
+    return result;
+}
+
+modbus::Result<Harvest> LoggerReader::read_status(const Access& access, const std::optional<std::string>& cursor) {
+    const auto now = access.steady();
+    if (now < rest_until_) {
+        return Harvest{};
+    }
+    const auto words = access.read(status_address, status_registers);
+    if (!words) {
+        return words.fault();
+    }
+    last_request_ = now;
+    current_ = Sighting{now, access.utc(), decode_status(*words), cursor};
+    if (caught_up_ && caught_up_->cursor != cursor) {
+        caught_up_.reset();
+    }
+    // Only a shifting logger can take a data set without showing it here.
+    if (caught_up_ && caught_up_->status == current_->status && !current_->status.shifting()) {
+        caught_up_ = current_;
+        return Harvest{};
+    }
+    return Harvest{.more = true};
+}
+
+modbus::Result<Harvest> LoggerReader::read_setup(const Access& access) {
+    const auto words = access.read(setup_address, setup_registers(options_.a230));
+    if (!words) {
+        return words.fault();
+    }
+    const auto setup = decode_setup(*words);
+    const auto& status = current_->status;
+    const auto columns = setup.columns.count();
+    if (columns == 0) {
+        caught_up_ = current_;
+        return Harvest{};
+    }
+    if (status.values > max_values || status.values % columns != 0) {
+        trouble_.report(
+            fmt::format("device \"{}\": its logger's values do not make whole data sets of {} columns, so "
+                        "they are not read; clear_load_profile starts it afresh",
+                        options_.device, columns));
+        return Harvest{};
+    }
+    trouble_.clear();
+    if (status.stopped()) {
+        log::warning("device \"{}\": its logger is full and has stopped; clear it, or set logger_mode to endless",
+                     options_.device);
+    }
+
+    Outset outset{current_->time, status, setup, current_->cursor, options_.backfill};
+    if (caught_up_) {
+        outset.previous = {std::chrono::ceil<Duration>(current_->at - caught_up_->at), caught_up_->status.full,
+                           caught_up_->uniform};
+    }
+    round_.emplace(std::move(outset));
+    return Harvest{.more = true};
+}
+
+modbus::Result<Harvest> LoggerReader::read_data(const Access& access) {
+    if (const auto sets = round_->wanted()) {
+        const auto width = round_->outset().setup.columns.registers();
+        const auto sent = access.steady();
+        const auto words = access.read(static_cast<std::uint32_t>(data_address + sets->first * width),
+                                       static_cast<std::uint32_t>(sets->count * width));
+        const auto answered = access.steady();
+        if (current_->status.shifting()) {
+            // New data sets wait outside until the hold runs out, so it must be left to run out. A request whose
+            // reply was lost has started one too.
+            rest_until_ = answered + options_.hold * 12 / 10;
+        }
+        if (!words) {
+            return words.fault();
+        }
+        if (stale(answered)) {
+            return Harvest{};
+        }
+        last_request_ = sent;
+        round_->put(*sets, *words);
+    }
+    if (round_->wanted()) {
+        return Harvest{.more = true};
+    }
+
+    auto batch = round_->take();
+    if (!batch.cursors.empty()) {
+        current_->cursor = batch.cursors.begin()->second;
+    }
+    if (round_->finished()) {
+        current_->uniform = round_->uniform();
+        caught_up_ = current_;
+    }
+    return Harvest{std::move(batch), !round_->finished()};
+}
+
+}  // namespace m2m::devices::emmod201

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <functional>
+
+#include "base/log.hpp"
+#include "devices/adapter.hpp"
+#include "devices/emmod201/logger_round.hpp"
+
+namespace m2m::devices::emmod201 {
+
+/// Decides when the logger is asked what, one request at a time.
+class LoggerReader {
+public:
+    struct Options {
+        std::string device;  ///< for messages
+        bool a230 = false;
+        bool backfill = false;
+        /// How long a shifting logger stands still after each read of its data.
+        Duration hold{10'000};
+    };
+
+    /// The meter and the clocks.
+    struct Access {
+        std::function<modbus::Result<modbus::Words>(std::uint32_t printed_address, std::uint32_t count)> read;
+        std::function<Instant()> steady;
+        std::function<Time()> utc;
+    };
+
+    explicit LoggerReader(Options options) : options_(std::move(options)) {}
+
+    modbus::Result<Harvest> step(const Access& access, const records::Cursors& cursors);
+
+    /// Drops the round that is under way.
+    void restart();
+
+private:
+    /// The status at one moment, and the cursor that goes with it.
+    struct Sighting {
+        Instant at;
+        Time time;
+        Status status;
+        std::optional<std::string> cursor;
+        bool uniform = false;
+    };
+
+    modbus::Result<Harvest> read_status(const Access& access, const std::optional<std::string>& cursor);
+    modbus::Result<Harvest> read_setup(const Access& access);
+    modbus::Result<Harvest> read_data(const Access& access);
+    bool stale(Instant now) const;
+
+    Options options_;
+    std::optional<Sighting> current_;    ///< of the round under way
+    std::optional<Sighting> caught_up_;  ///< of the last round that left nothing unread
+    std::optional<Round> round_;
+    Instant last_request_;
+    Instant rest_until_;
+    log::RepeatingFault trouble_;
+};
+
+}  // namespace m2m::devices::emmod201

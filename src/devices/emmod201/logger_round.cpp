@@ -1,0 +1,223 @@
+#include "devices/emmod201/logger_round.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace m2m::devices::emmod201 {
+namespace {
+
+constexpr std::chrono::seconds shortest_interval{60};
+constexpr unsigned listed_failures = 10;
+
+}  // namespace
+
+Round::Round(Outset outset)
+    : outset_(std::move(outset)),
+      stored_(outset_.cursor ? parse_cursor(*outset_.cursor) : std::nullopt),
+      cursor_(stored_.value_or(
+          Cursor{.origin = std::chrono::floor<std::chrono::seconds>(outset_.now).time_since_epoch().count()})),
+      image_(outset_.status.values / outset_.setup.columns.count(), outset_.setup.columns.registers()) {
+    search();
+}
+
+std::optional<Sets> Round::wanted() const {
+    if (const auto* sets = std::get_if<Sets>(&finding_)) {
+        return *sets;
+    }
+    const auto next = cursor_.trail.position;
+    return next < image_.size() && !image_.at(next) ? std::optional{image_.read_forwards(next)} : std::nullopt;
+}
+
+void Round::put(const Sets& sets, std::span<const std::uint16_t> words) {
+    image_.put(sets.first, words);
+    if (std::holds_alternative<Sets>(finding_)) {
+        search();
+    }
+}
+
+/// At most one interval can have finished since the round before.
+bool Round::watching() const {
+    return outset_.previous && outset_.previous->ago < std::max(outset_.setup.interval, shortest_interval);
+}
+
+/// The intervals have followed each other evenly since the stored cursor's time.
+bool Round::timer_ran_on() const {
+    return stored_ && stored_->time && stored_->interval.count() > 0 && stored_->interval == outset_.setup.interval &&
+           stored_->power_failures == outset_.status.power_failures;
+}
+
+std::optional<std::size_t> Round::intervals_by_clock() const {
+    if (!outset_.status.shifting() || watching() || !timer_ran_on() || outset_.now < *stored_->time) {
+        return std::nullopt;
+    }
+    return (outset_.now - *stored_->time) / stored_->interval;
+}
+
+void Round::search() {
+    const auto& status = outset_.status;
+    const auto& previous = outset_.previous;
+    if (!outset_.cursor && outset_.backfill) {
+        finding_ = Resume{};
+    } else if (!stored_) {
+        finding_ = find_end(image_, outset_.cursor ? Seam::cursor_unreadable : Seam::none);
+    } else if (stored_->columns != outset_.setup.columns) {
+        finding_ = find_after_new_columns(image_, *stored_, status.full);
+    } else {
+        const auto reach = std::max(outset_.setup.interval, shortest_interval) * (image_.sets_per_read() - 1);
+        // A stopped logger may have shifted in endless mode before; but only a landmark with a change can show that.
+        const bool stood_still = status.stopped() && stored_->trail.landmark.size() < 2;
+        finding_ = find_trail(
+            image_, stored_->trail,
+            {.full = status.full,
+             .unmoved = stood_still || (watching() && !previous->full && stored_->trail.position + 1 == image_.size()),
+             .was_uniform = previous && previous->uniform && previous->ago < reach,
+             .by_clock = intervals_by_clock()});
+    }
+    if (const auto* resume = std::get_if<Resume>(&finding_)) {
+        cursor_.trail = resume->trail;
+        newest_time_ = newest_time(image_.size() - resume->trail.position, resume->seam);
+    }
+}
+
+/// When the newest interval ended.
+std::optional<Time> Round::newest_time(std::size_t unread, Seam seam) const {
+    const auto now = outset_.now;
+    const auto interval = outset_.setup.interval;
+    const auto& previous = outset_.previous;
+    std::optional<Time> in_step;
+    if (timer_ran_on() && seam == Seam::none) {
+        in_step = *stored_->time + interval * static_cast<std::int64_t>(unread);
+    }
+    if (outset_.status.stopped() && !watching()) {
+        // It may have stopped months ago.
+        return in_step ? std::optional{std::min(*in_step, now)} : std::nullopt;
+    }
+    if (interval.count() == 0) {
+        return previous ? std::optional{now} : std::nullopt;
+    }
+    // Keep the series even, as far as what was seen allows: that also follows the drift of the meter's timer.
+    const auto earliest = now - std::min<Duration>(interval, previous ? previous->ago : interval);
+    return std::clamp(in_step.value_or(now), earliest, now);
+}
+
+/// Times are counted back from the newest data set, and that ends at a power failure of unknown length.
+std::size_t Round::first_timed_set() const {
+    const auto& status = outset_.status;
+    const bool evenly_spaced = outset_.setup.interval.count() > 0 && cursor_.interval == outset_.setup.interval;
+    auto first = evenly_spaced ? 0 : image_.size() - (outset_.previous ? 1 : 0);
+
+    const bool new_failure = status.power_failures != cursor_.power_failures && status.power_failures > 0;
+    // The manual does not say that the addresses move with the data, so an old one means nothing once it shifts.
+    if (new_failure || !status.shifting()) {
+        for (const auto offset : status.breaks) {
+            first = std::max(first, offset / image_.width() + 1);
+        }
+    }
+    const bool unlisted =
+        status.power_failures > (status.shifting() ? listed_failures : static_cast<unsigned>(status.breaks.size()));
+    return new_failure && unlisted ? std::max(first, image_.size()) : first;
+}
+
+void Round::add(records::Record record, records::Batch& batch) {
+    record.log = log_name;
+    record.key = std::to_string(cursor_.origin) + '/' + std::to_string(cursor_.next++);
+    batch.records.push_back(std::move(record));
+}
+
+void Round::announce(Seam seam, records::Batch& batch) {
+    const auto gap = [&](std::string reason) {
+        Fields fields{{"lost", Null{}}, {"reason", std::move(reason)}};
+        // The logger counts nothing, and the clock can be an interval out: that is no number for `lost`.
+        const auto unread = image_.size() - cursor_.trail.position;
+        const auto passed = seam == Seam::overwritten || seam == Seam::identical ? intervals_by_clock() : std::nullopt;
+        if (passed && *passed >= unread) {
+            fields.push_back({"lost_estimate", static_cast<std::int64_t>(*passed - unread)});
+        }
+        add({.time = outset_.now, .event_type = "gap", .fields = std::move(fields)}, batch);
+    };
+    const auto emptied = [&](const std::string& event_type, bool lost_some) {
+        if (lost_some) {
+            gap(event_type);
+        }
+        add({.time = outset_.now, .event_type = event_type}, batch);
+    };
+    switch (seam) {
+        case Seam::none:
+            break;
+        case Seam::cleared:
+            emptied("cleared", !watching());
+            break;
+        case Seam::setup_changed:
+        case Seam::setup_changed_unreadable:
+            emptied("setup_changed", !watching() || seam == Seam::setup_changed_unreadable);
+            break;
+        case Seam::overwritten:
+            gap("overwritten");
+            break;
+        case Seam::identical:
+            gap("identical");
+            break;
+        case Seam::cursor_unreadable:
+            gap("cursor_unreadable");
+            break;
+    }
+}
+
+void Round::add_data_set(records::Batch& batch) {
+    const auto set = cursor_.trail.position;
+    const auto& status = outset_.status;
+    const auto interval = outset_.setup.interval;
+
+    cursor_.time.reset();
+    if (newest_time_ && set >= first_timed_set()) {
+        cursor_.time = *newest_time_ - interval * static_cast<std::int64_t>(image_.size() - 1 - set);
+    }
+    const bool known_length = interval.count() > 0 && cursor_.interval == interval;
+    Fields fields{{"time_estimated", true},
+                  {"interval", known_length ? Value{std::int64_t{interval.count()}} : Value{}}};
+    const auto is_here = [&](std::size_t offset) { return offset / image_.width() == set; };
+    if (set < first_timed_set() && std::ranges::any_of(status.breaks, is_here)) {
+        fields.push_back({"interrupted", true});
+    }
+    const auto words = image_.registers(set * image_.width(), image_.width());
+    add({.time = cursor_.time,
+         .event_type = "data_set",
+         .fields = std::move(fields),
+         .sections = {{"values", outset_.setup.columns.decode(words)}}},
+        batch);
+    cursor_.trail.pass(*image_.at(set));
+}
+
+records::Batch Round::take() {
+    records::Batch batch;
+    if (!std::exchange(begun_, true)) {
+        const auto seam = std::get<Resume>(finding_).seam;
+        const bool nothing_unread = cursor_.trail.position == image_.size();
+        // A run that fills the logger is reported when it ends.
+        uniform_ = nothing_unread && seam == Seam::identical;
+        if (uniform_ || (nothing_unread && stored_ && seam == Seam::none)) {
+            finished_ = true;
+            return batch;
+        }
+        announce(seam, batch);
+        if (!stored_ || seam == Seam::cleared || cursor_.columns != outset_.setup.columns) {
+            cursor_.columns = outset_.setup.columns;
+            cursor_.interval = outset_.setup.interval;
+            cursor_.power_failures = 0;
+            cursor_.time = newest_time_;
+        }
+    }
+    const auto end = std::min(image_.size(), cursor_.trail.position + image_.sets_per_read());
+    while (cursor_.trail.position < end && image_.at(cursor_.trail.position)) {
+        add_data_set(batch);
+    }
+    finished_ = cursor_.trail.position == image_.size();
+    if (finished_) {
+        cursor_.interval = outset_.setup.interval;
+        cursor_.power_failures = outset_.status.power_failures;
+    }
+    batch.cursors.emplace(log_name, format_cursor(cursor_));
+    return batch;
+}
+
+}  // namespace m2m::devices::emmod201

@@ -1,0 +1,64 @@
+#pragma once
+
+#include "devices/emmod201/logger_search.hpp"
+#include "records/record.hpp"
+
+namespace m2m::devices::emmod201 {
+
+/// What is known when a round begins.
+struct Outset {
+    Time now;
+    Status status;
+    Setup setup;
+    std::optional<std::string> cursor;  ///< as stored; nothing on first contact
+    bool backfill = false;
+
+    /// The round before this one, if it read the logger to its end and left this cursor.
+    struct Previous {
+        Duration ago{};
+        bool full = false;
+        bool uniform = false;
+    };
+    std::optional<Previous> previous;
+};
+
+/// Turns the logger, as it stands at one moment, into records. It reads nothing and has no clock: its owner brings
+/// what wanted() names, and calls take() when that is nothing.
+class Round {
+public:
+    /// The set-up must have a column.
+    explicit Round(Outset outset);
+
+    std::optional<Sets> wanted() const;
+    void put(const Sets& sets, std::span<const std::uint16_t> words);
+    /// The next records, as many as one read brings, and the cursor after them. Empty if nothing is new.
+    records::Batch take();
+
+    bool finished() const { return finished_; }
+    /// The logger holds nothing but copies of the last recorded data set.
+    bool uniform() const { return uniform_; }
+    const Outset& outset() const { return outset_; }
+
+private:
+    void search();
+    bool watching() const;
+    bool timer_ran_on() const;
+    std::optional<std::size_t> intervals_by_clock() const;
+    std::optional<Time> newest_time(std::size_t unread, Seam seam) const;
+    std::size_t first_timed_set() const;
+    void announce(Seam seam, records::Batch& batch);
+    void add_data_set(records::Batch& batch);
+    void add(records::Record record, records::Batch& batch);
+
+    Outset outset_;
+    std::optional<Cursor> stored_;
+    Cursor cursor_;
+    Image image_;
+    Finding finding_;
+    std::optional<Time> newest_time_;
+    bool begun_ = false;
+    bool finished_ = false;
+    bool uniform_ = false;
+};
+
+}  // namespace m2m::devices::emmod201

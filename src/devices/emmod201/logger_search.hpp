@@ -1,0 +1,50 @@
+#pragma once
+
+#include <variant>
+
+#include "devices/emmod201/logger_image.hpp"
+
+// Finds out which data sets are new. These functions read nothing: they answer, or name the sets that they need
+// first and are called again.
+namespace m2m::devices::emmod201 {
+
+/// What lies between the records so far and the next.
+enum class Seam : std::uint8_t {
+    none,
+    cleared,
+    setup_changed,
+    setup_changed_unreadable,  ///< and there are data sets whose columns are not known
+    overwritten,
+    identical,  ///< data sets that are all alike have passed, and cannot be counted
+    cursor_unreadable,
+};
+
+/// The data sets from `trail.position` on are new.
+struct Resume {
+    Trail trail;
+    Seam seam = Seam::none;
+};
+
+using Finding = std::variant<Sets, Resume>;
+
+/// What is known besides the data.
+struct Circumstances {
+    bool full = false;
+    /// Nothing can have been pushed out since the trail was left.
+    bool unmoved = false;
+    /// A moment ago the whole logger was like the trail's last data set.
+    bool was_uniform = false;
+    /// How many intervals have finished since the trail's end, if the clock can tell.
+    std::optional<std::size_t> by_clock;
+};
+
+/// Looks for the trail.
+Finding find_trail(const Image& image, const Trail& trail, const Circumstances& known);
+
+/// Lays a trail at the end, so that nothing is new.
+Finding find_end(const Image& image, Seam seam);
+
+/// For a cursor with other columns than the image's: all is new if the logger was emptied, and nothing if it was not.
+Finding find_after_new_columns(const Image& image, const Cursor& cursor, bool full);
+
+}  // namespace m2m::devices::emmod201

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <string_view>
+
+#include "devices/pem735/entry.hpp"
+
+namespace m2m::devices::pem735 {
+
+/// How far one of the meter's logs has been read.
+///
+/// It is stored under "pem735/<source>" as five decimal numbers with one space between them, in the order of the
+/// members, and "-" for one that is not known: "0 1050 3735928559 - 1772366398120". Every later release must read
+/// that, and must compute fingerprint() as this one does. It may add to the end; what follows the fifth is ignored.
+struct Cursor {
+    /// With count / 2^32 added, the first part of an entry's key; so no key comes twice.
+    std::uint64_t epoch = 0;
+    /// The last entry that was published or counted as lost. Unlike the meter's pointer it goes on past 2^32.
+    std::uint64_t count = 0;
+    /// The fingerprint of that entry. If the meter shows another there, the log was cleared and has filled again.
+    std::optional<std::uint32_t> entry;
+    /// The fingerprint of the depth and the columns of a recorder or the energy log.
+    std::optional<std::uint32_t> setup;
+    /// Of the last entry, as milliseconds since 1970 in UTC. It tells the two passes of autumn's repeated hour apart.
+    std::optional<Time> time;
+
+    /// "<epoch>/<sequence>" of an entry of this log.
+    std::string key(std::uint64_t entry_count) const;
+    /// The start of the same log after it was cleared.
+    Cursor renewed() const;
+
+    bool operator==(const Cursor&) const = default;
+};
+
+/// The meter's own number of an entry.
+constexpr std::uint32_t sequence_of(std::uint64_t count) {
+    return static_cast<std::uint32_t>(count);
+}
+
+std::string format_cursor(const Cursor& cursor);
+std::optional<Cursor> parse_cursor(std::string_view text);
+
+/// 32-bit FNV-1a of the registers, high byte first.
+std::uint32_t fingerprint(Registers words);
+
+}  // namespace m2m::devices::pem735

@@ -1,0 +1,126 @@
+#include "devices/pem735/entry_reader.hpp"
+
+#include <algorithm>
+#include <array>
+
+namespace m2m::devices::pem735 {
+namespace {
+
+constexpr std::uint16_t report_pointer = 140;
+
+modbus::Result<> add_entries(const modbus::Result<modbus::Words>& reply, std::size_t width, Turn& turn) {
+    if (!reply) {
+        return reply.fault();
+    }
+    for (Registers rest = *reply; rest.size() >= width; rest = rest.subspan(width)) {
+        const auto entry = rest.first(width);
+        turn.add({entry.begin(), entry.end()});
+    }
+    return modbus::Done{};
+}
+
+modbus::Result<> read_ring(Meter& meter, const Source& source, const Format& format, Turn& turn) {
+    const auto slot = format.store.slot_of(turn.next());
+    const auto entries = std::min<std::uint64_t>({turn.wanted(), format.per_request, format.store.depth - slot});
+    const auto registers = static_cast<std::uint32_t>(entries) * format.width;
+    return add_entries(meter.read_registers(source.address + slot * format.width, registers), format.width, turn);
+}
+
+}  // namespace
+
+modbus::Result<> EntryReader::read(Meter& meter, const Source& source, const Format& format, Turn& turn) {
+    if (source.kind == Source::Kind::waveform) {
+        while (turn.wanted() > 0) {
+            turn.add({1});  // The layout of a recording is not documented; that it exists is all there is to know.
+        }
+        return modbus::Done{};
+    }
+    if (source.kind == Source::Kind::report) {
+        return read_report(meter, turn);
+    }
+    return format.file != 0 ? read_file(meter, format, turn) : read_ring(meter, source, format, turn);
+}
+
+modbus::Result<> EntryReader::read_file(Meter& meter, const Format& format, Turn& turn) {
+    const auto entries = std::min<std::uint64_t>(turn.wanted(), format.per_request);
+    const auto ask = [&](std::uint64_t count) {
+        modbus::Words slots;
+        for (std::uint64_t index = 0; index < count; ++index) {
+            slots.push_back(static_cast<std::uint16_t>(format.store.slot_of(turn.next() + index)));
+        }
+        return meter.link().read_file_records(meter.unit(), format.file, slots, format.width);
+    };
+    auto reply = ask(one_record_at_a_time_ ? 1 : entries);
+    // The manual describes several records in a request, but its example has one.
+    if (!reply && reply.fault().kind == modbus::FaultKind::refused && entries > 1 && !one_record_at_a_time_) {
+        reply = ask(1);
+        one_record_at_a_time_ = static_cast<bool>(reply);
+    }
+    return add_entries(reply, format.width, turn);
+}
+
+modbus::Result<> EntryReader::read_report(Meter& meter, Turn& turn) {
+    const auto number = sequence_of(turn.next());
+    if (selected_ != number) {
+        if (auto written = select_report(meter, number); !written) {
+            // The manual does not say exactly how many reports the meter keeps.
+            if (written.fault().exception != modbus::illegal_value || turn.next() == turn.head()) {
+                return written;
+            }
+            report_.clear();
+            turn.add({});
+            return modbus::Done{};
+        }
+    }
+
+    // The header comes last once more: another master may have selected another report meanwhile.
+    const bool header = turn.next_is_anchor() || report_.size() == report_width;
+    const auto offset = header ? 0 : static_cast<std::uint32_t>(report_.size());
+    const auto whole_values =
+        std::max<std::uint32_t>(report_header_width, meter.layout()->profile().max_registers & ~1U);
+    const auto reply = meter.read_registers(
+        report_address + offset, header ? report_header_width : std::min(whole_values, report_width - offset));
+    if (!reply) {
+        return reply.fault();
+    }
+    if (offset == 0 && unsigned_at(*reply, 0) != number) {
+        return refusal(
+            "register 42000 does not keep the report that was selected; is another program reading reports?");
+    }
+    if (header) {
+        turn.add(turn.next_is_anchor() ? *reply : report_);
+        report_.clear();
+    } else {
+        report_.insert(report_.end(), reply->begin(), reply->end());
+    }
+    return modbus::Done{};
+}
+
+modbus::Result<> EntryReader::select_report(Meter& meter, std::uint32_t number) {
+    const std::array words{static_cast<std::uint16_t>(number >> 16U), static_cast<std::uint16_t>(number)};
+    auto written = meter.write(Table::holding, report_address, words);
+    selected_ = written ? std::optional{number} : std::nullopt;
+    return written;
+}
+
+modbus::Result<bool> EntryReader::select_newest_report(Meter& meter) {
+    const auto pointer = meter.read_registers(report_pointer, 2);
+    if (!pointer) {
+        return pointer.fault();
+    }
+    const auto newest = unsigned_at(*pointer, 0);
+    if (newest == 0) {
+        return false;
+    }
+    if (const auto written = select_report(meter, newest); !written) {
+        return written.fault();
+    }
+    return true;
+}
+
+void EntryReader::reset() {
+    selected_.reset();
+    report_.clear();
+}
+
+}  // namespace m2m::devices::pem735

@@ -1,0 +1,55 @@
+#pragma once
+
+#include "devices/meter.hpp"
+#include "devices/pem735/data_set.hpp"
+#include "devices/pem735/turn.hpp"
+
+namespace m2m::devices::pem735 {
+
+/// One request brings every pointer.
+constexpr std::uint16_t pointers_address = 82;
+constexpr std::uint16_t pointers_width = 70;
+
+/// One of the meter's stores that has a pointer of its own.
+struct Source {
+    enum class Kind { event, power_quality, waveform, recorder, energy_log, report };
+
+    std::string name;
+    std::string log;  ///< where its records go; if that is not its name, others go there too
+    Kind kind;
+    std::uint16_t pointer;
+    std::uint16_t address = 0;  ///< of its first entry, or of its set-up
+    std::uint16_t file = 0;
+
+    bool has_setup() const { return kind == Kind::recorder || kind == Kind::energy_log; }
+    bool holds_readings() const { return has_setup() || kind == Kind::report; }
+};
+
+const std::vector<Source>& sources();
+std::vector<records::LogDescription> describe_logs();
+
+/// All that reading a source's entries and decoding them takes.
+struct Format {
+    Store store;
+    std::uint16_t width = 0;  ///< of an entry, in registers
+    std::uint16_t file = 0;   ///< for function 20; 0 if the entries are registers
+    std::uint32_t per_request = 1;
+    std::uint32_t per_turn = 1;
+
+    std::vector<Column> columns;
+    std::size_t clock_offset = 0;
+    Value interval;      ///< of the energy log, in seconds
+    double percent = 0;  ///< of the power-quality log
+};
+
+/// One request if the source has a set-up, and otherwise none.
+modbus::Result<Format> read_format(Meter& meter, const Source& source);
+
+/// The records of a turn's outcome; it moves the time of the outcome's cursor along with them.
+void append_records(std::vector<records::Record>& records, const Meter& meter, const Source& source,
+                    const Format& format, const Turn& turn, Turn::Outcome& outcome);
+
+/// Something about one log that asking again at once will not change.
+modbus::Fault refusal(std::string message);
+
+}  // namespace m2m::devices::pem735

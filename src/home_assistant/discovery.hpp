@@ -19,7 +19,7 @@ public:
     /// At the start and at each reload: announces the bridge, and withdraws devices that are no longer configured.
     void configure(const config::Config& config);
 
-    /// Whenever a device has been identified, and before its first state.
+    /// Whenever a device has been identified. Returns at once; its document goes out with the next tick.
     void announce(const devices::Description& device);
 
     /// Takes the messages that are not under the base topic.

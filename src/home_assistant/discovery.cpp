@@ -1,0 +1,221 @@
+#include "home_assistant/discovery.hpp"
+
+#include <atomic>
+#include <mutex>
+#include <random>
+#include <set>
+#include <utility>
+
+#include "base/text.hpp"
+#include "home_assistant/bridge_device.hpp"
+#include "home_assistant/document.hpp"
+#include "home_assistant/ledger.hpp"
+#include "home_assistant/meter_device.hpp"
+#include "home_assistant/naming.hpp"
+
+namespace m2m::home_assistant {
+namespace {
+
+constexpr int discovery_qos = 1;
+// A large fleet is announced over several ticks, so that the caller's other duties are not held up.
+constexpr Duration tick_budget{250};
+// Spreads the load on a Home Assistant that has just started, when many bridges share its broker.
+constexpr Duration longest_birth_delay{2000};
+
+std::string birth_topic_of(const config::HomeAssistant& config) {
+    return config.discovery_prefix + "/status";
+}
+
+bool looks_the_same(const devices::Description& one, const devices::Description& other) {
+    const auto same_log = [](const auto& a, const auto& b) {
+        return a.name == b.name && a.event_types == b.event_types;
+    };
+    return *one.config == *other.config && one.layout->facts() == other.layout->facts() &&
+           one.identity == other.identity && std::ranges::equal(one.logs, other.logs, same_log);
+}
+
+/// What the workers and the session hand over. Its lock is never held for long, so neither of them waits for the disk.
+struct Mailbox {
+    std::mutex mutex;
+    std::map<std::string, devices::Description> identified;
+    std::string birth_topic;
+    bool born = false;
+};
+
+}  // namespace
+
+struct Discovery::State {
+    State(mqtt::Session& connection, records::Store& store) : session(connection), ledger(store) {}
+
+    std::string documents_prefix() const { return settings.discovery_prefix + "/device/"; }
+    std::string topic_of(std::string_view key) const { return documents_prefix() + device_id(base, key) + "/config"; }
+
+    void withdraw_the_rest() {
+        std::set<std::string> wanted;
+        if (settings.enabled) {
+            wanted.insert(topic_of(bridge_key));
+            for (const auto& key : configured) {
+                wanted.insert(topic_of(key));
+            }
+        }
+        std::erase_if(withdrawals, [&](const auto& entry) { return wanted.contains(entry.first); });
+        // The ledger lacks what was published while the disk was full.
+        for (auto& topic : ledger.topics()) {
+            published.insert(std::move(topic));
+        }
+        for (const auto& topic : published) {
+            if (!wanted.contains(topic) && !withdrawals.contains(topic)) {
+                const auto done = std::make_shared<std::atomic<bool>>(false);
+                withdrawals.emplace(topic, done);
+                session.erase(topic, [done] { *done = true; });
+            }
+        }
+    }
+
+    void forget_the_withdrawn() {
+        for (auto entry = withdrawals.begin(); entry != withdrawals.end();) {
+            if (*entry->second) {
+                ledger.forget(entry->first);
+                published.erase(entry->first);
+                entry = withdrawals.erase(entry);
+            } else {
+                ++entry;
+            }
+        }
+    }
+
+    std::vector<std::string> enter(const std::string& topic, const Device& device) {
+        published.insert(topic);
+        return ledger.enter(topic, device);
+    }
+
+    void publish_bridge(const config::Config& config) {
+        const auto topic = topic_of(bridge_key);
+        const auto device = bridge_device(config);
+        session.retain(topic, discovery_document(device, enter(topic, device)), discovery_qos);
+    }
+
+    void publish_meter(const devices::Description& meter) {
+        const auto topic = topic_of(meter.config->key);
+        const auto describe = [meter, topics = mqtt::Topics{base}, spectra = settings.spectra] {
+            return meter_device(meter, topics, spectra);
+        };
+        // A document has some 100 kB, so it is made whenever it is sent and never kept.
+        session.retain_made(
+            topic, [describe, removed = enter(topic, describe())] { return discovery_document(describe(), removed); },
+            discovery_qos);
+    }
+
+    void take_mail(Instant now) {
+        const std::lock_guard lock{mailbox.mutex};
+        for (auto& [key, meter] : std::exchange(mailbox.identified, {})) {
+            if (!configured.contains(key)) {
+                continue;
+            }
+            const auto known = meters.find(key);
+            if (known == meters.end() || !looks_the_same(known->second, meter)) {
+                meters.insert_or_assign(key, std::move(meter));
+                unpublished.insert(key);
+            }
+        }
+        if (std::exchange(mailbox.born, false) && !repeat_at) {
+            std::random_device random;
+            repeat_at =
+                now + Duration{std::uniform_int_distribution<Duration::rep>{0, longest_birth_delay.count()}(random)};
+        }
+    }
+
+    void publish_meters() {
+        const auto deadline = Clock::now() + tick_budget;
+        while (!unpublished.empty() && Clock::now() < deadline) {
+            publish_meter(meters.at(*unpublished.begin()));
+            unpublished.erase(unpublished.begin());
+        }
+    }
+
+    Mailbox mailbox;
+
+    std::mutex mutex;  ///< for all below; taken before the mailbox's
+    mqtt::Session& session;
+    Ledger ledger;
+    config::HomeAssistant settings;
+    std::string base;
+    std::set<std::string> configured;
+    std::map<std::string, devices::Description> meters;  ///< those configured that have answered
+    std::set<std::string> unpublished;                   ///< keys of `meters`
+    std::set<std::string> published;                     ///< topics
+    /// By topic: whether the broker has confirmed. Until then the ledger keeps it, so a restart withdraws it again.
+    std::map<std::string, std::shared_ptr<std::atomic<bool>>> withdrawals;
+    std::optional<Instant> repeat_at;
+};
+
+Discovery::Discovery(mqtt::Session& session, records::Store& store) : state_(std::make_unique<State>(session, store)) {}
+
+Discovery::~Discovery() = default;
+
+std::vector<std::string> Discovery::filters(const config::HomeAssistant& config) {
+    if (!config.enabled) {
+        return {};
+    }
+    return {birth_topic_of(config)};
+}
+
+void Discovery::configure(const config::Config& config) {
+    auto& state = *state_;
+    const std::lock_guard lock{state.mutex};
+    const bool changed = state.settings != config.home_assistant || state.base != config.mqtt.base_topic;
+    state.settings = config.home_assistant;
+    state.base = config.mqtt.base_topic;
+    state.configured.clear();
+    for (const auto& bus : config.buses) {
+        for (const auto& device : bus.devices) {
+            state.configured.insert(device.key);
+        }
+    }
+    std::erase_if(state.meters, [&](const auto& entry) { return !state.configured.contains(entry.first); });
+    std::erase_if(state.unpublished, [&](const auto& key) { return !state.configured.contains(key); });
+    if (changed) {
+        for (const auto& entry : state.meters) {
+            state.unpublished.insert(entry.first);
+        }
+    }
+
+    state.withdraw_the_rest();
+    if (state.settings.enabled) {
+        state.publish_bridge(config);
+    }
+    const std::lock_guard mail_lock{state.mailbox.mutex};
+    state.mailbox.birth_topic = birth_topic_of(state.settings);
+}
+
+void Discovery::announce(const devices::Description& device) {
+    // The next tick does the work, as the device's first state must not wait for it.
+    const std::lock_guard lock{state_->mailbox.mutex};
+    state_->mailbox.identified.insert_or_assign(device.config->key, device);
+}
+
+void Discovery::handle(const mqtt::Incoming& message) {
+    const std::lock_guard lock{state_->mailbox.mutex};
+    // A retained one comes right after connecting, when everything is being sent anyway.
+    if (message.topic == state_->mailbox.birth_topic && !message.retained && trim(message.payload) == "online") {
+        state_->mailbox.born = true;
+    }
+}
+
+void Discovery::tick(Instant now) {
+    auto& state = *state_;
+    const std::lock_guard lock{state.mutex};
+    state.take_mail(now);
+    state.forget_the_withdrawn();
+    if (!state.settings.enabled) {
+        return;
+    }
+    state.publish_meters();
+    if (state.repeat_at && *state.repeat_at <= now) {
+        state.repeat_at.reset();
+        state.session.republish(state.documents_prefix());
+        state.session.republish(state.base + '/');
+    }
+}
+
+}  // namespace m2m::home_assistant

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "base/value.hpp"
+
+namespace m2m::home_assistant {
+
+/// One component of a discovery document.
+struct Entity {
+    std::string platform;
+    /// Part of the unique id, on which a user's history hangs: it must never change.
+    std::string id;
+    std::string name;
+    bool enabled = false;
+    /// By Home Assistant's abbreviated keys, since a meter has hundreds of entities.
+    Fields settings;
+    /// The options of a select or a sensor, or an event's types.
+    std::vector<std::string> options;
+
+    /// Unique within a device. It holds the platform, which is all that is needed to remove the component later.
+    std::string key() const { return platform + '-' + id; }
+
+    void set(std::string key, Value value) { settings.push_back({std::move(key), std::move(value)}); }
+    void set_text(std::string key, std::string text) { set(std::move(key), Value{std::move(text)}); }
+};
+
+/// A meter or the bridge, as Home Assistant is to see it.
+struct Device {
+    std::string id;
+    std::string entity_prefix;  ///< "main" for sensor.main_active_power
+    Fields details;             ///< name, maker and so on
+    std::vector<std::string> availability_topics;
+    std::vector<Entity> entities;
+};
+
+}  // namespace m2m::home_assistant

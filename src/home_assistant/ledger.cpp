@@ -1,0 +1,53 @@
+#include "home_assistant/ledger.hpp"
+
+#include <algorithm>
+#include <set>
+
+#include "base/text.hpp"
+
+namespace m2m::home_assistant {
+namespace {
+
+// The stored form: this owner has a note for each topic. The owner "home_assistant:<topic>" has the note
+// "entities", a key to a line; so one device's keys are loaded without those of a whole fleet.
+constexpr std::string_view topics_owner = "home_assistant";
+constexpr const char* entities_note = "entities";
+
+std::string entities_owner(const std::string& topic) {
+    return std::string{topics_owner} + ':' + topic;
+}
+
+}  // namespace
+
+std::vector<std::string> Ledger::topics() const {
+    std::vector<std::string> topics;
+    for (const auto& note : store_.notes(topics_owner)) {
+        topics.push_back(note.first);
+    }
+    return topics;
+}
+
+std::vector<std::string> Ledger::enter(const std::string& topic, const Device& device) {
+    const auto stored = store_.notes(entities_owner(topic))[entities_note];
+    std::set<std::string> ever;
+    for (const auto key : split(stored, '\n')) {
+        if (!key.empty()) {
+            ever.emplace(key);
+        }
+    }
+    auto removed = ever;
+    for (const auto& entity : device.entities) {
+        removed.erase(entity.key());
+        ever.insert(entity.key());
+    }
+    store_.set_note(topics_owner, topic, "announced");
+    store_.set_note(entities_owner(topic), entities_note, join(std::vector(ever.begin(), ever.end()), "\n"));
+    return {removed.begin(), removed.end()};
+}
+
+void Ledger::forget(const std::string& topic) {
+    store_.set_note(entities_owner(topic), entities_note, "");
+    store_.set_note(topics_owner, topic, "");
+}
+
+}  // namespace m2m::home_assistant

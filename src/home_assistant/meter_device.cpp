@@ -1,0 +1,202 @@
+#include "home_assistant/meter_device.hpp"
+
+#include <algorithm>
+#include <array>
+#include <set>
+
+#include "base/text.hpp"
+#include "home_assistant/controls.hpp"
+#include "home_assistant/naming.hpp"
+#include "home_assistant/sensors.hpp"
+
+namespace m2m::home_assistant {
+namespace {
+
+// Each enabled entity parses every message of its group and fills the user's database.
+constexpr std::size_t most_enabled = 40;
+// A meter with few of the usual names is filled up to this with what else it measures.
+constexpr std::size_t least_enabled = 20;
+
+/// Who gets the enabled places, in this order.
+enum class Rank { essential, control, log, state, useful, filler, never };
+
+struct Candidate {
+    Entity entity;
+    Rank rank = Rank::never;
+};
+
+constexpr auto essential_points = std::to_array<std::string_view>({
+    "active_energy_import",
+    "active_energy_export",
+    "active_power",
+    "active_power_l1",
+    "active_power_l2",
+    "active_power_l3",
+    "voltage",
+    "voltage_l1_n",
+    "voltage_l2_n",
+    "voltage_l3_n",
+    "current",
+    "current_l1",
+    "current_l2",
+    "current_l3",
+    "power_factor",
+    "frequency",
+});
+constexpr auto line_voltages = std::to_array<std::string_view>({"voltage_l1_l2", "voltage_l2_l3", "voltage_l3_l1"});
+constexpr auto useful_points = std::to_array<std::string_view>({
+    "reactive_power",
+    "apparent_power",
+    "current_n",
+    "active_energy_import_t1",
+    "active_energy_import_t2",
+    "active_energy_export_t1",
+    "active_energy_export_t2",
+    "active_power_mean",
+    "thd_voltage_l1",
+    "thd_voltage_l2",
+    "thd_voltage_l3",
+});
+constexpr auto watched_logs = std::to_array<std::string_view>({"event", "power_quality", "command"});
+
+bool is_among(std::span<const std::string_view> names, std::string_view name) {
+    return std::ranges::find(names, name) != names.end();
+}
+
+Rank rank_of(const profile::Point& point, const profile::Layout& layout) {
+    using profile::Edge;
+    if (is_among(essential_points, point.name)) {
+        return Rank::essential;
+    }
+    if (is_among(line_voltages, point.name)) {
+        return layout.find_point("voltage_l1_n") == nullptr ? Rank::essential : Rank::useful;
+    }
+    if (point.name == "tariff" || point.edge == Edge::input || point.edge == Edge::alarm) {
+        return Rank::state;
+    }
+    if (is_among(useful_points, point.name) || point.edge == Edge::relay || point.edge == Edge::output) {
+        return Rank::useful;
+    }
+    const bool ordinary = point.group == "live" || point.group == "status" || point.group == "energy";
+    return ordinary && !is_spectral(point.name) ? Rank::filler : Rank::never;
+}
+
+class Candidates {
+public:
+    Candidates(const devices::Description& meter, const mqtt::Topics& topics, bool spectra)
+        : config_(*meter.config), layout_(*meter.layout), topics_(topics) {
+        add_commands();
+        add_points(spectra);
+        add_logs(meter.logs);
+    }
+
+    std::vector<Entity> take_ranked() {
+        std::ranges::stable_sort(all_, {}, &Candidate::rank);
+        std::vector<Entity> entities;
+        entities.reserve(all_.size());
+        for (auto& candidate : all_) {
+            const auto places = candidate.rank == Rank::filler ? least_enabled : most_enabled;
+            candidate.entity.enabled = candidate.rank != Rank::never && entities.size() < places;
+            entities.push_back(std::move(candidate.entity));
+        }
+        return entities;
+    }
+
+private:
+    Feedback feedback_of(const profile::Command& command) const {
+        const bool setting = command.kind == profile::Command::Kind::setting;
+        if (!setting && (command.confirm.empty() || command.kind == profile::Command::Kind::preset)) {
+            return {};
+        }
+        for (const auto& group : layout_.groups()) {
+            if (const auto index = group.index_of(setting ? command.name : command.confirm.front())) {
+                return {group.points[*index], topics_.state(config_.key, group.name),
+                        config_.poll.contains(group.name)};
+            }
+        }
+        return {};
+    }
+
+    void add_commands() {
+        for (const auto* command : layout_.commands()) {
+            if (!config_.allows(*command)) {
+                continue;
+            }
+            const auto feedback = feedback_of(*command);
+            for (auto& entity : command_entities(*command, topics_.set(config_.key, command->name), feedback)) {
+                // Of a reset's buttons only the one for everything; of the tariffs only the one for all counters.
+                const bool partial = entity.id != command->name || command->name.starts_with("tariff_");
+                const auto rank = command->destructive || partial ? Rank::never : Rank::control;
+                if (rank == Rank::control && feedback.point != nullptr) {
+                    shown_by_control_.insert(feedback.point);
+                }
+                all_.push_back({std::move(entity), rank});
+            }
+        }
+    }
+
+    void add_points(bool spectra) {
+        for (const auto& group : layout_.groups()) {
+            if (!config_.poll.contains(group.name)) {
+                continue;
+            }
+            const auto topic = topics_.state(config_.key, group.name);
+            for (const auto* point : group.points) {
+                if (spectra || !is_spectral(point->name)) {
+                    const auto rank = shown_by_control_.contains(point) ? Rank::never : rank_of(*point, layout_);
+                    all_.push_back({point_entity(*point, topic), rank});
+                }
+            }
+        }
+    }
+
+    void add_logs(const std::vector<records::LogDescription>& logs) {
+        for (const auto& log : logs) {
+            Entity entity;
+            entity.platform = "event";
+            entity.id = log.name;
+            entity.name = readable_name(log.name) + (log.name.ends_with("log") ? "" : " log");
+            entity.set_text("stat_t", topics_.record(config_.key, log.name));
+            entity.set("qos", std::int64_t{1});
+            entity.options = log.event_types;
+            // A full outbox leaves a gap in any log.
+            if (std::ranges::find(entity.options, "gap") == entity.options.end()) {
+                entity.options.emplace_back("gap");
+            }
+            all_.push_back({std::move(entity), is_among(watched_logs, log.name) ? Rank::log : Rank::never});
+        }
+    }
+
+    const config::Device& config_;
+    const profile::Layout& layout_;
+    const mqtt::Topics& topics_;
+    std::set<const profile::Point*> shown_by_control_;
+    std::vector<Candidate> all_;
+};
+
+Fields details_of(const devices::Description& meter, const mqtt::Topics& topics) {
+    Fields details{{"name", meter.config->name}, {"via_device", device_id(topics.base(), bridge_key)}};
+    for (const auto& [name, key] : {std::pair{"vendor", "mf"}, std::pair{"model", "mdl"}, std::pair{"firmware", "sw"},
+                                    std::pair{"serial_number", "sn"}}) {
+        const auto field = std::ranges::find(meter.identity, name, &Field::name);
+        if (field != meter.identity.end() && !is_null(field->value)) {
+            details.push_back({key, to_text(field->value)});
+        }
+    }
+    return details;
+}
+
+}  // namespace
+
+Device meter_device(const devices::Description& meter, const mqtt::Topics& topics, bool spectra) {
+    const auto& key = meter.config->key;
+    return {
+        .id = device_id(topics.base(), key),
+        .entity_prefix = entity_prefix(topics.base(), key),
+        .details = details_of(meter, topics),
+        .availability_topics = {topics.bridge_availability(), topics.availability(key)},
+        .entities = Candidates{meter, topics, spectra}.take_ranked(),
+    };
+}
+
+}  // namespace m2m::home_assistant

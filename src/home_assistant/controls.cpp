@@ -115,7 +115,7 @@ std::vector<Entity> choice_entities(const Command& command, const std::string& t
     for (const auto& key : keys) {
         auto& button = buttons.emplace_back(control("button", command, topic));
         if (!key.empty()) {
-            button.id += '-' + key;
+            button.id += '-' + slug(key);
             button.name += ": " + readable_name(key);
             button.set_text("pl_prs", key);
         }

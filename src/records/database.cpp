@@ -127,6 +127,9 @@ std::int64_t Database::drop_oldest(std::int64_t bytes, std::int64_t before, Tall
         if (!row) {
             throw sqlite::Error{sqlite::Error::Kind::damage, "a record fails its checksum"};
         }
+        if (row->lost < 0) {
+            continue;  // a gap of unknown size stays, as no count could stand for it
+        }
         auto& loss = losses[row->name];
         bytes -= loss.positions.empty() ? row->bytes() - gap_bytes : row->bytes();
         loss.positions.push_back(row->position);

@@ -24,7 +24,7 @@ struct Row {
     std::int64_t position = 0;
     LogName name;
     std::string payload;
-    std::int64_t lost = 0;  ///< what a gap stands for; 0 for any other record
+    std::int64_t lost = 0;  ///< what a gap stands for, or -1 if nobody knows; 0 for any other record
 
     static Row of(std::string_view device, const Record& record);
     static Row gap(const LogName& name, std::int64_t lost, std::string_view reason);

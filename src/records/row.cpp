@@ -7,7 +7,7 @@ Row Row::of(std::string_view device, const Record& record) {
     if (record.event_type == "gap") {
         for (const auto& field : record.fields) {
             if (field.name == "lost") {
-                row.lost = static_cast<std::int64_t>(to_number(field.value).value_or(0));
+                row.lost = static_cast<std::int64_t>(to_number(field.value).value_or(-1));
             }
         }
     }

@@ -1,0 +1,75 @@
+#pragma once
+
+#include <boost/json/parse.hpp>
+#include <boost/json/value.hpp>
+#include <cstdlib>
+#include <fstream>
+#include <sstream>
+#include <thread>
+
+#include "records/sqlite.hpp"
+#include "records/store.hpp"
+#include "support/catch.hpp"
+
+namespace m2m::testing {
+
+constexpr std::uint64_t roomy = 256U << 20U;
+
+inline std::string contents(const std::filesystem::path& file) {
+    std::ostringstream text;
+    text << std::ifstream{file, std::ios::binary}.rdbuf();
+    return text.str();
+}
+
+/// A state_dir that is deleted afterwards.
+struct Scratch {
+    Scratch() {
+        auto name = (std::filesystem::temp_directory_path() / "meter2mqtt-XXXXXX").string();
+        REQUIRE(::mkdtemp(name.data()) != nullptr);
+        path = name;
+        database = path / "records.db";
+    }
+    ~Scratch() {
+        std::error_code ignored;
+        std::filesystem::remove_all(path, ignored);
+    }
+
+    void run_sql(const std::string& sql) const {
+        records::sqlite::Connection connection{database.string()};
+        connection.tidy_on_close(true);
+        connection.script(sql);
+    }
+
+    void load_format_1() const { run_sql(contents(SOURCE_DIR "/tests/unit/records/format_1.sql")); }
+
+    /// Changes with every commit.
+    std::string bytes() const { return contents(database) + contents(path / "records.db-wal"); }
+
+    std::filesystem::path path;
+    std::filesystem::path database;
+};
+
+/// Takes everything out of the store, as a broker would.
+inline std::vector<boost::json::object> drain(records::Store& store) {
+    std::vector<boost::json::object> payloads;
+    for (auto some = store.pending(0, 100); !some.empty(); some = store.pending(some.back().position, 100)) {
+        std::vector<std::int64_t> positions;
+        for (const auto& record : some) {
+            payloads.push_back(boost::json::parse(record.payload).as_object());
+            positions.push_back(record.position);
+        }
+        store.remove(positions);
+    }
+    return payloads;
+}
+
+template <typename Condition>
+bool eventually(const Condition& condition) {
+    const auto deadline = Clock::now() + std::chrono::seconds{45};
+    while (!condition() && Clock::now() < deadline) {
+        std::this_thread::sleep_for(std::chrono::milliseconds{10});
+    }
+    return condition();
+}
+
+}  // namespace m2m::testing

@@ -363,7 +363,8 @@ TEST_CASE("A folder that is deleted under the store comes back with all that it 
         fill(store, 1, 10);
         fs::remove_all(folder.path);
         CHECK_FALSE(store.append("main", entries(11, 20)));
-        REQUIRE(eventually([&] { return store.append("main", entries(11, 20)); }));
+        REQUIRE(eventually([&] { return store.fault().empty(); }));
+        CHECK(store.append("main", entries(11, 20)));
         CHECK_THROWS_AS(Store(folder.path, roomy), std::runtime_error);
     }
     Store store{folder.path, roomy};

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <map>
+
+#include "simulator/meter/meter.hpp"
+#include "simulator/simulate.hpp"
+
+namespace m2m::simulator {
+
+/// The simulated meters, by unit address.
+class Fleet {
+public:
+    /// Throws UsageError.
+    Fleet(const Options& options, Instant start);
+
+    /// Null if there is none.
+    Meter* find(int unit);
+    std::map<int, Meter>& meters() { return meters_; }
+
+private:
+    RegisterMaps maps_;
+    std::map<int, Meter> meters_;
+};
+
+/// A whole number within the bounds. Throws UsageError, which calls it `what`.
+std::int64_t parse_whole(std::string_view text, std::int64_t least, std::int64_t most, std::string_view what);
+
+}  // namespace m2m::simulator

@@ -1,0 +1,118 @@
+#include "simulator/line/faults.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <charconv>
+
+#include "base/duration_text.hpp"
+#include "base/text.hpp"
+#include "base/usage_error.hpp"
+#include "simulator/fleet.hpp"
+
+namespace m2m::simulator {
+namespace {
+
+/// In the order of Fault::Kind.
+const std::vector<std::string>& fault_names() {
+    static const std::vector<std::string> names{"silent",          "late",       "short",
+                                                "split",           "wrong_unit", "bad_crc",
+                                                "bad_transaction", "noise",      "echo",
+                                                "exception",       "refuse",     "lose_write_reply",
+                                                "ignore_write",    "drop_idle",  "single_connection",
+                                                "half_open",       "disconnect"};
+    return names;
+}
+
+/// Decimal, or hexadecimal as manuals print it: 0A, 0x0B.
+std::uint8_t parse_exception_code(std::string_view given) {
+    const auto text = lower_case(given);
+    const bool is_hex = text.find_first_of("abcdefx") != std::string::npos;
+    const auto* end = text.data() + text.size();
+    std::uint8_t code = 0;
+    const auto result = std::from_chars(text.data() + (text.starts_with("0x") ? 2 : 0), end, code, is_hex ? 16 : 10);
+    if (result.ec != std::errc{} || result.ptr != end || code == 0) {
+        throw UsageError(fmt::format(R"("{}" is not an exception code; write 4 or 0B, for example)", given));
+    }
+    return code;
+}
+
+void parse_fault_argument(Fault& fault, std::string_view text) {
+    if (fault.kind == Fault::Kind::exception) {
+        fault.code = parse_exception_code(text);
+    } else if (fault.kind == Fault::Kind::refuse) {
+        const auto dots = text.find("..");
+        fault.first = static_cast<std::uint32_t>(parse_whole(text.substr(0, dots), 0, 999999, "an address"));
+        fault.last = dots == std::string_view::npos
+                         ? fault.first
+                         : static_cast<std::uint32_t>(
+                               parse_whole(text.substr(dots + 2), fault.first, 999999, "the last address"));
+    } else {
+        fault.duration = parse_duration(text);
+    }
+}
+
+}  // namespace
+
+Units parse_unit_or_all(std::string_view text) {
+    return text == "*" ? Units().set() : Units().set(parse_whole(text, 0, 255, "a unit"));
+}
+
+void Faults::add(std::span<const std::string_view> words) {
+    using enum Fault::Kind;
+    if (words.size() < 2) {
+        throw UsageError("write UNIT|* KIND [ARGUMENT] [xCOUNT], as in \"1 late 700ms x3\"");
+    }
+    const auto& names = fault_names();
+    const auto name = std::ranges::find(names, words[1]);
+    if (name == names.end()) {
+        throw UsageError(fmt::format(R"(no fault "{}"; use one of {})", words[1], join(names, ", ")));
+    }
+    Fault fault{.kind = static_cast<Fault::Kind>(name - names.begin()), .units = parse_unit_or_all(words[0])};
+    auto rest = words.subspan(2);
+    if (!rest.empty() && rest.back().starts_with('x')) {
+        fault.remaining = parse_whole(rest.back().substr(1), 1, 1'000'000'000, "the count after x");
+        rest = rest.first(rest.size() - 1);
+    }
+    const std::string_view example = fault.kind == late || fault.kind == drop_idle ? "500ms"
+                                     : fault.kind == exception                     ? "0B"
+                                     : fault.kind == refuse                        ? "1020..1031"
+                                                                                   : "";
+    if (rest.size() != (example.empty() ? 0 : 1)) {
+        throw UsageError(example.empty() ? fmt::format("{} takes no argument; a count is written x3", *name)
+                                         : fmt::format(R"({0} takes one argument, as in "{0} {1}")", *name, example));
+    }
+    if (!rest.empty()) {
+        parse_fault_argument(fault, rest.front());
+    }
+    faults_.push_back(fault);
+}
+
+void Faults::heal(const Units& units) {
+    for (auto& fault : faults_) {
+        fault.units &= ~units;
+    }
+    std::erase_if(faults_, [](const Fault& fault) { return fault.units.none(); });
+}
+
+std::optional<Fault> Faults::take(Fault::Kind kind, std::optional<int> unit,
+                                  const std::function<bool(const Fault&)>& strikes) {
+    const auto fault = std::ranges::find_if(faults_, [&](const Fault& each) {
+        return each.kind == kind && (!unit || each.units.test(*unit)) && (!strikes || strikes(each));
+    });
+    if (fault == faults_.end()) {
+        return std::nullopt;
+    }
+    auto taken = *fault;
+    if (fault->remaining && --*fault->remaining == 0) {
+        faults_.erase(fault);
+    }
+    return taken;
+}
+
+std::optional<Duration> Faults::idle_limit() const {
+    const auto fault = std::ranges::find(faults_, Fault::Kind::drop_idle, &Fault::kind);
+    return fault == faults_.end() ? std::nullopt : std::optional(fault->duration);
+}
+
+}  // namespace m2m::simulator

@@ -1,6 +1,8 @@
 #include "modbus/faults.hpp"
 
 #include <fmt/core.h>
+#include <grp.h>
+#include <sys/stat.h>
 
 #include <system_error>
 
@@ -79,6 +81,21 @@ std::string flaw_text(const Endpoint& endpoint, Flaw flaw) {
         line_settings(endpoint));
 }
 
+std::string permission_advice(const std::string& path) {
+    struct stat status {};
+    if (stat(path.c_str(), &status) != 0) {
+        return "Check the permissions of the folders on its path";
+    }
+    group entry{};
+    group* found = nullptr;
+    std::array<char, 4096> storage{};
+    getgrgid_r(status.st_gid, &entry, storage.data(), storage.size(), &found);
+    return fmt::format(
+        "It belongs to group {0}: add the user to it (usermod -aG {1} USER) and log in again; in Docker, add "
+        "--group-add {0}",
+        status.st_gid, found != nullptr ? found->gr_name : std::to_string(status.st_gid));
+}
+
 }  // namespace
 
 Fault exception_fault(const Request& request, std::uint8_t code) {
@@ -126,6 +143,39 @@ Fault flaw_fault(const Endpoint& endpoint, std::uint8_t unit, Flaw flaw) {
 Fault chatter_fault() {
     return {FaultKind::corrupt,
             "the line never falls silent. Check for a second master on it, and for missing bias resistors", 0, false};
+}
+
+Fault open_fault(const Endpoint& endpoint, int error) {
+    const auto because = [&](std::string_view reason, std::string_view advice) {
+        return Fault{FaultKind::unreachable, fmt::format("cannot open {}: {}. {}", endpoint.path, reason, advice), 0,
+                     false};
+    };
+    switch (error) {
+        case EACCES:
+            return because(error_text(error), permission_advice(endpoint.path));
+        case EPERM:
+            return because(error_text(error),
+                           "The container or service may not use the device; in Docker, pass it with --device, and "
+                           "under systemd, name it in DeviceAllow");
+        case EBUSY:
+        case EWOULDBLOCK:
+            return because(
+                "the port is in use",
+                fmt::format("A line has one master: stop the other program (fuser -v {} names it)", endpoint.path));
+        case ENOTTY:
+        case EISDIR:
+            return because("it is not a serial port", "ls /dev/serial/by-id lists the adapters");
+        case EINVAL:
+            return because(fmt::format("it does not take {} baud {}", endpoint.baud, to_text(endpoint.framing)),
+                           "Choose settings that the adapter has");
+        case EMFILE:
+        case ENFILE:
+            return because(error_text(error), "Raise the limit on open files (ulimit -n)");
+        default:
+            return because(error_text(error),
+                           "Is the adapter plugged in? ls /dev/serial/by-id lists those that are; in Docker, pass it "
+                           "with --device");
+    }
 }
 
 Fault loss_fault(const Endpoint& endpoint, int error, bool sent) {

@@ -10,6 +10,8 @@ Fault silence_fault(const Endpoint& endpoint, std::uint8_t unit, Duration timeou
 Fault flaw_fault(const Endpoint& endpoint, std::uint8_t unit, Flaw flaw);
 /// The line never fell silent, so nothing was sent.
 Fault chatter_fault();
+/// The serial port did not open, with this errno.
+Fault open_fault(const Endpoint& endpoint, int error);
 /// The open port or connection failed with this errno.
 Fault loss_fault(const Endpoint& endpoint, int error, bool sent);
 Fault cancelled_fault(bool sent);

@@ -1,8 +1,6 @@
 #include "modbus/serial_port.hpp"
 
 #include <fcntl.h>
-#include <fmt/core.h>
-#include <grp.h>
 #include <linux/major.h>
 #include <linux/serial.h>
 #include <sys/file.h>
@@ -10,8 +8,6 @@
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <termios.h>
-
-#include <array>
 
 #include "modbus/faults.hpp"
 
@@ -33,79 +29,29 @@ void ask_for_low_latency(int port) {
     }
 }
 
-std::string permission_advice(const std::string& path) {
-    struct stat status {};
-    if (stat(path.c_str(), &status) != 0) {
-        return "Check the permissions of the folders on its path";
-    }
-    group entry{};
-    group* found = nullptr;
-    std::array<char, 4096> storage{};
-    getgrgid_r(status.st_gid, &entry, storage.data(), storage.size(), &found);
-    return fmt::format(
-        "It belongs to group {0}: add the user to it (usermod -aG {1} USER) and log in again; in Docker, add "
-        "--group-add {0}",
-        status.st_gid, found != nullptr ? found->gr_name : std::to_string(status.st_gid));
-}
-
 }  // namespace
 
-std::string open_failure_text(const Endpoint& endpoint, int error) {
-    const auto because = [&](std::string_view reason, std::string_view advice) {
-        return fmt::format("cannot open {}: {}. {}", endpoint.path, reason, advice);
-    };
-    switch (error) {
-        case EACCES:
-            return because(error_text(error), permission_advice(endpoint.path));
-        case EPERM:
-            return because(error_text(error),
-                           "The container or service may not use the device; in Docker, pass it with --device, and "
-                           "under systemd, name it in DeviceAllow");
-        case EBUSY:
-        case EWOULDBLOCK:
-            return because(
-                "the port is in use",
-                fmt::format("A line has one master: stop the other program (fuser -v {} names it)", endpoint.path));
-        case ENOTTY:
-        case EISDIR:
-            return because("it is not a serial port", "ls /dev/serial/by-id lists the adapters");
-        case EINVAL:
-            return because(fmt::format("it does not take {} baud {}", endpoint.baud, to_text(endpoint.framing)),
-                           "Choose settings that the adapter has");
-        case EMFILE:
-        case ENFILE:
-            return because(error_text(error), "Raise the limit on open files (ulimit -n)");
-        default:
-            return because(error_text(error),
-                           "Is the adapter plugged in? ls /dev/serial/by-id lists those that are; in Docker, pass it "
-                           "with --device");
-    }
-}
-
 Result<std::unique_ptr<SerialPort>> SerialPort::open(const Endpoint& endpoint) {
-    const auto failure = [&](int error) {
-        return Fault{FaultKind::unreachable, open_failure_text(endpoint, error), 0, false};
-    };
     // The lock comes first, because libmodbus would change the settings of a port that another program is using.
     const Descriptor lock(::open(endpoint.path.c_str(), O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC));
     if (!lock || isatty(lock.get()) == 0 || flock(lock.get(), LOCK_EX | LOCK_NB) != 0) {
-        return failure(errno);
+        return open_fault(endpoint, errno);
     }
     // A pseudo-terminal has no parity, and keeps its exclusive mode when the process that set it is killed.
     const bool pseudo = is_pseudo_terminal(lock);
     Context context(modbus_new_rtu(endpoint.path.c_str(), endpoint.baud, pseudo ? 'N' : endpoint.framing.parity, 8,
                                    endpoint.framing.stop_bits));
     if (!context) {
-        return failure(errno);
+        return open_fault(endpoint, errno);
     }
     auto port = std::make_unique<SerialPort>(std::move(context));
     if (modbus_connect(port->context()) != 0) {
-        return failure(errno);
+        return open_fault(endpoint, errno);
     }
     // libmodbus's descriptor takes over the lock, so that closing it lets go of everything.
     const int descriptor = modbus_get_socket(port->context());
     if (dup3(lock.get(), descriptor, O_CLOEXEC) < 0) {
-        return failure(errno);
+        return open_fault(endpoint, errno);
     }
     if (!pseudo) {
         ioctl(descriptor, TIOCEXCL);

@@ -36,7 +36,4 @@ private:
     std::thread watcher_;
 };
 
-/// Why the port did not open with this errno, and what to do.
-std::string open_failure_text(const Endpoint& endpoint, int error);
-
 }  // namespace m2m::modbus

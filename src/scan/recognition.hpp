@@ -1,0 +1,25 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "modbus/link.hpp"
+
+namespace m2m::scan {
+
+/// A unit that answered.
+struct Finding {
+    std::uint8_t unit = 1;
+    std::string profile;  ///< empty if it is none of our meters
+    std::string model;    ///< for people
+    /// Comments for its table in the configuration.
+    std::vector<std::string> notes;
+};
+
+/// Asks with one read. Any answer counts, an exception too; the fault says what happened instead.
+modbus::Result<> knock(modbus::Link& link, modbus::Unit unit);
+
+/// Tells the meter by reads alone. A device that merely answers everything is none of ours.
+Finding recognize(modbus::Link& link, modbus::Unit unit);
+
+}  // namespace m2m::scan

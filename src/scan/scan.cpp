@@ -1,0 +1,218 @@
+#include "scan/scan.hpp"
+
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <charconv>
+#include <cstdio>
+#include <set>
+#include <thread>
+
+#include "base/duration_text.hpp"
+#include "base/text.hpp"
+#include "base/usage_error.hpp"
+#include "scan/configuration.hpp"
+
+namespace m2m::scan {
+namespace {
+
+using modbus::Endpoint;
+using modbus::FaultKind;
+using modbus::Transport;
+
+/// The most common first.
+constexpr std::array usual_baud_rates{19200, 9600, 38400, 115200, 57600, 4800, 2400, 1200};
+constexpr std::array<modbus::Framing, 4> usual_framings{{{'E', 1}, {'N', 1}, {'N', 2}, {'O', 1}}};
+constexpr Duration max_scan_timeout{60'000};
+
+std::set<std::uint8_t> parse_units(std::string_view text, Transport transport) {
+    const auto number = [&](std::string_view digits) {
+        digits = trim(digits);
+        std::uint8_t unit = 0;
+        const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), unit);
+        if (error != std::errc{} || end != digits.data() + digits.size()) {
+            throw UsageError(
+                fmt::format(R"("{}" is not a list of units up to 255; write it as 1-32 or 1,5,10-12)", text));
+        }
+        return unit;
+    };
+    std::set<std::uint8_t> units;
+    for (const std::string_view part : split(text, ',')) {
+        const auto dash = part.find('-');
+        const int first = number(part.substr(0, dash));
+        const int last = dash == std::string_view::npos ? first : number(part.substr(dash + 1));
+        if (last < first) {
+            throw UsageError(fmt::format(R"("{}" runs backwards; write {}-{})", trim(part), last, first));
+        }
+        for (int unit = first; unit <= last; ++unit) {
+            // On a serial line 0 is a broadcast and 248 to 254 are reserved. An EMMOD201 on RS-232 has 255.
+            if (transport == Transport::tcp || (unit >= 1 && unit <= 247) || unit == 255) {
+                units.insert(static_cast<std::uint8_t>(unit));
+            }
+        }
+    }
+    if (units.empty()) {
+        throw UsageError(fmt::format(R"("{}" has no unit of a serial line; those are 1 to 247, and 255)", text));
+    }
+    return units;
+}
+
+Duration parse_timeout(std::string_view text) {
+    const Duration timeout = parse_duration(text);
+    if (timeout <= Duration::zero() || timeout > max_scan_timeout) {
+        throw UsageError(fmt::format("use 1ms to {}, not {}", format_duration(max_scan_timeout), text));
+    }
+    return timeout;
+}
+
+template <typename Parse>
+auto parse_option(std::string_view option, Parse parse) {
+    try {
+        return parse();
+    } catch (const UsageError& error) {
+        throw UsageError(fmt::format("{}: {}", option, error.what()));
+    }
+}
+
+/// On a terminal, a line of progress is overwritten by the next.
+void tell(std::string_view line, bool passing = false) {
+    if (isatty(STDERR_FILENO) != 0) {
+        fmt::print(stderr, "\r\033[K{}{}", line, passing ? "" : "\n");
+    } else {
+        fmt::print(stderr, "{}\n", line);
+    }
+}
+
+/// One pass over the units, with one setting of the line.
+struct Pass {
+    std::vector<Finding> findings;
+    bool echo = false;
+    /// What best explains an empty result.
+    modbus::Fault reason;
+    bool opened = false;
+};
+
+/// A gateway that takes one connection may need a moment to see that the last has ended.
+modbus::Result<> knock_patiently(modbus::Link& link, modbus::Unit unit, bool was_open) {
+    auto answer = knock(link, unit);
+    if (!answer && answer.fault().kind == FaultKind::unreachable && was_open) {
+        std::this_thread::sleep_for(std::chrono::seconds(1));
+        return knock(link, unit);
+    }
+    return !answer && answer.fault().kind == FaultKind::corrupt ? knock(link, unit) : answer;
+}
+
+/// A meter with its own Ethernet port often does, and would be listed once for each. Behind a gateway, no meter can
+/// have these two units.
+bool answers_for_any_unit(modbus::Link& link, const Finding& found, Duration timeout) {
+    return std::ranges::all_of(std::array<std::uint8_t, 2>{252, 253}, [&](std::uint8_t id) {
+        return knock(link, {id, timeout}) && recognize(link, {id, timeout}).model == found.model;
+    });
+}
+
+Pass scan_units(const Endpoint& endpoint, const std::set<std::uint8_t>& units, Duration timeout) {
+    const bool serial = endpoint.transport == Transport::rtu;
+    tell(fmt::format("Scanning {}{}", to_url(endpoint),
+                     serial ? fmt::format(" at {} {}", endpoint.baud, to_text(endpoint.framing)) : ""));
+    const auto link = modbus::make_link("line", endpoint);
+    Pass pass;
+    for (const std::uint8_t id : units) {
+        const auto answer = knock_patiently(*link, {id, timeout}, pass.opened);
+        if (!answer && answer.fault().kind == FaultKind::unreachable && !answer.fault().sent) {
+            if (pass.opened) {
+                throw std::runtime_error(answer.fault().message);
+            }
+            pass.reason = answer.fault();
+            return pass;
+        }
+        pass.opened = true;
+
+        if (!answer) {
+            const modbus::Fault& fault = answer.fault();
+            const bool absent = fault.kind == FaultKind::timeout || fault.kind == FaultKind::gateway;
+            tell(fmt::format("unit {}: {}", id, absent ? "no reply" : fault.message), absent);
+            if (pass.reason.message.empty() || !absent) {
+                pass.reason = fault;
+            }
+            continue;
+        }
+        Finding& found = pass.findings.emplace_back(recognize(*link, {id, timeout}));
+        tell(fmt::format("unit {}: {}", id, found.model));
+        if (endpoint.transport == Transport::tcp && pass.findings.size() == 1 && units.size() > 1 &&
+            answers_for_any_unit(*link, found, timeout)) {
+            found.notes.emplace_back("It answers whatever the unit, so it is listed once.");
+            break;
+        }
+    }
+    pass.echo = link->traffic().echo;
+    return pass;
+}
+
+std::vector<Endpoint> other_settings(const Endpoint& given) {
+    std::vector<Endpoint> settings;
+    for (const int baud : usual_baud_rates) {
+        for (const modbus::Framing framing : usual_framings) {
+            Endpoint setting = given;
+            setting.baud = baud;
+            setting.framing = framing;
+            if (setting != given) {
+                settings.push_back(std::move(setting));
+            }
+        }
+    }
+    return settings;
+}
+
+void explain_empty(const Pass& pass, const Options& options, Transport transport) {
+    tell(fmt::format("Nothing answered: {}.", pass.reason.message));
+    const bool suggest_settings = transport == Transport::rtu && !options.try_settings;
+    tell(fmt::format("Try {}more units (--units 1-247,255) or a longer --timeout.",
+                     suggest_settings ? "--try-settings, " : ""));
+}
+
+}  // namespace
+
+bool scan(const Options& options) {
+    Endpoint endpoint = modbus::parse_url(options.url);
+    endpoint.baud = parse_option("--baud", [&] { return modbus::checked_baud(options.baud); });
+    endpoint.framing = parse_option("--framing", [&] { return modbus::parse_framing(options.framing); });
+    endpoint.echo = options.echo;
+    const auto units = parse_option("--units", [&] { return parse_units(options.units, endpoint.transport); });
+    const Duration timeout = parse_option("--timeout", [&] { return parse_timeout(options.timeout); });
+    if (options.try_settings && endpoint.transport != Transport::rtu) {
+        throw UsageError("--try-settings: only a serial port has settings to try; a gateway's are set in the gateway");
+    }
+    const std::string mqtt_url(trim(options.mqtt_url));
+    if (const auto url = lower_case(mqtt_url); !matches("mqtt://*", url) && !matches("mqtts://*", url)) {
+        throw UsageError(fmt::format(R"("{}" is not a broker's URL; write mqtt://host:1883)", mqtt_url));
+    }
+
+    Pass pass = scan_units(endpoint, units, timeout);
+    if (!pass.opened) {
+        throw std::runtime_error(pass.reason.message);
+    }
+    if (options.try_settings && pass.findings.empty()) {
+        for (const Endpoint& setting : other_settings(endpoint)) {
+            Pass next = scan_units(setting, units, timeout);
+            if (!next.opened) {
+                tell(next.reason.message);
+            } else if (!next.findings.empty()) {
+                endpoint = setting;
+                pass = std::move(next);
+                break;
+            }
+        }
+    }
+    if (pass.findings.empty()) {
+        explain_empty(pass, options, endpoint.transport);
+        return false;
+    }
+
+    tell(fmt::format("Found {} {}.", pass.findings.size(), pass.findings.size() == 1 ? "device" : "devices"));
+    endpoint.echo = pass.echo;
+    fmt::print("{}", configuration_text(mqtt_url, endpoint, timeout, pass.findings));
+    return true;
+}
+
+}  // namespace m2m::scan

@@ -4,6 +4,19 @@
 
 namespace m2m::config {
 
+/// One polled group of one device, if the device is what its profile assumes.
+struct PlannedPoll {
+    const Device* device = nullptr;
+    std::string group;
+    Duration interval{};
+    std::size_t points = 0;
+    std::vector<Span> reads;
+    std::chrono::microseconds line_time{};  ///< of all its frames and silences on a serial line
+};
+
+/// In the order of the devices, and of their profiles' groups.
+std::vector<PlannedPoll> planned_polls(const Bus& bus);
+
 /// The share of a serial line's time that its polls need; above 1 they cannot all be met. Nothing for other buses.
 std::optional<double> predicted_load(const Bus& bus);
 

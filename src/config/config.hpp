@@ -146,4 +146,7 @@ struct Config {
 /// Touches no network and no state. Throws UsageError with every mistake found.
 Config load(const std::filesystem::path& file);
 
+/// Only [http], so that a mistake elsewhere in an edited file does not make the running bridge seem dead.
+Http load_http(const std::filesystem::path& file);
+
 }  // namespace m2m::config

@@ -1,0 +1,94 @@
+#include "config/bus_load.hpp"
+
+#include <fmt/core.h>
+
+#include <set>
+
+#include "base/text.hpp"
+
+namespace m2m::config {
+namespace {
+
+std::chrono::microseconds exchange_time(const modbus::Endpoint& line, const Span& read) {
+    constexpr std::size_t request = 8;
+    constexpr std::size_t around_reply = 5;
+    const std::size_t data = holds_bits(read.table) ? (read.count + 7) / 8 : 2 * read.count;
+    return modbus::wire_time(line, request + around_reply + data) + 2 * modbus::frame_silence(line);
+}
+
+/// The load if no group were polled more often than every `shortest`.
+double load_with(std::span<const PlannedPoll> polls, Duration shortest) {
+    double load = 0;
+    for (const auto& poll : polls) {
+        load += std::chrono::duration<double>{poll.line_time} / std::max(poll.interval, shortest);
+    }
+    return load;
+}
+
+/// The shortest round interval that leaves a fifth of the line for the meters' own delays, logs and commands.
+Duration fitting_interval(std::span<const PlannedPoll> polls) {
+    for (Duration decade{10};; decade *= 10) {
+        for (const int factor : {1, 2, 3, 6}) {
+            // Under a second people think in 500 ms; above it, in minutes.
+            const auto interval = decade * (factor == 6 && decade < Duration{10'000} ? 5 : factor);
+            if (load_with(polls, interval) <= 0.8) {
+                return interval;
+            }
+        }
+    }
+}
+
+}  // namespace
+
+std::vector<PlannedPoll> planned_polls(const Bus& bus) {
+    std::vector<PlannedPoll> polls;
+    // Held to the end, so that devices of one kind share a layout.
+    std::vector<std::shared_ptr<const profile::Layout>> layouts;
+    for (const auto& device : bus.devices) {
+        const auto& layout = layouts.emplace_back(profile::shared_layout(
+            device.profile, profile::assumed_facts(*device.profile, device.options), device.selection, {}));
+        for (const auto& group : layout->groups()) {
+            const auto interval = device.poll.find(group.name);
+            if (interval == device.poll.end()) {
+                continue;
+            }
+            PlannedPoll poll{&device, group.name, interval->second, group.points.size(), group.reads};
+            for (const auto index : group.rereads) {
+                poll.reads.push_back(group.reads[index]);
+            }
+            for (const auto& read : poll.reads) {
+                poll.line_time += exchange_time(bus.endpoint, read);
+            }
+            polls.push_back(std::move(poll));
+        }
+    }
+    return polls;
+}
+
+std::optional<double> predicted_load(const Bus& bus) {
+    if (bus.endpoint.transport != modbus::Transport::rtu) {
+        return std::nullopt;
+    }
+    return load_with(planned_polls(bus), {});
+}
+
+std::optional<std::string> overload_advice(const Bus& bus) {
+    const auto load = predicted_load(bus);
+    if (!load || *load <= 1) {
+        return std::nullopt;
+    }
+    const auto polls = planned_polls(bus);
+    const auto fitting = fitting_interval(polls);
+    std::set<std::string> settings;
+    for (const auto& poll : polls) {
+        if (poll.interval < fitting) {
+            settings.insert(fmt::format(R"({} = "{}")", poll.group, format_duration(fitting)));
+        }
+    }
+    return fmt::format(
+        R"(bus "{}": its polls need {:.0f} % of the line's time at {} baud, so they will come late. )"
+        "These would fit, where a device now has less: poll = {{ {} }}. A higher baud rate or fewer points also help",
+        bus.key, *load * 100, bus.endpoint.baud, join(std::vector(settings.begin(), settings.end()), ", "));
+}
+
+}  // namespace m2m::config

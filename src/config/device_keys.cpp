@@ -1,0 +1,298 @@
+#include "config/device_keys.hpp"
+
+#include <fmt/core.h>
+
+#include "base/text.hpp"
+#include "profile/codec.hpp"
+
+namespace m2m::config {
+namespace {
+
+using document::Node;
+using namespace std::chrono_literals;
+
+constexpr Duration longest_interval = 24h * 366;
+
+constexpr auto common_device_keys = std::to_array<std::string_view>(
+    {"bus",      "unit",      "profile",        "name",    "timeout", "offline_after", "time_zone", "poll",
+     "throttle", "heartbeat", "deadband",       "include", "exclude", "point_topics",  "allow",     "allow_destructive",
+     "backfill", "window",    "energy_records", "limit"});
+
+/// Zero for "off".
+std::optional<Duration> read_interval(const Node& node, Duration least = 1ms, Duration most = longest_interval) {
+    if (node.is_false() || (node.is_text() && lower_case(*node.text()) == "off")) {
+        return Duration{};
+    }
+    return node.duration(least, most);
+}
+
+TimeZone parse_time_zone(const std::string& name) {
+    if (const auto zone = TimeZone::find(name)) {
+        return *zone;
+    }
+    throw UsageError(
+        fmt::format(R"(no time zone "{}"; write one like "Europe/Berlin", and see that tzdata is installed)", name));
+}
+
+std::optional<Deadband> read_deadband(const Node& node) {
+    Deadband deadband{.pattern = lower_case(trim(node.key()))};
+    deadband.percent = node.is_text() && node.text()->ends_with('%');
+    const auto amount = deadband.percent ? node.parsed([](const std::string& text) {
+        return document::parse_number(text.substr(0, text.size() - 1));
+    })
+                                         : node.number();
+    if (amount && *amount < 0) {
+        node.reject("a deadband cannot be negative");
+    }
+    deadband.amount = amount.value_or(0);
+    return amount ? std::optional{deadband} : std::nullopt;
+}
+
+/// A plain name is the most specific; then the pattern with more letters.
+std::pair<bool, std::ptrdiff_t> specificity(const Deadband& deadband) {
+    const auto stars = std::ranges::count(deadband.pattern, '*');
+    return {stars == 0, std::ssize(deadband.pattern) - stars};
+}
+
+bool is_numeric(const profile::Point& point) {
+    using profile::Type;
+    if (point.enumeration) {
+        return to_number(point.enumeration->begin()->second).has_value();
+    }
+    const auto type = point.encoding.type;
+    return !point.encoding.flag && (profile::is_integer(type) || type == Type::f32 || type == Type::f64);
+}
+
+class DeviceReader {
+public:
+    DeviceReader(Device& device, const Node& table, Vocabulary* vocabulary)
+        : device_(device), table_(table), vocabulary_(vocabulary) {}
+
+    void read() {
+        read_options();
+        device_.name = table_["name"].text().value_or("");
+        device_.name = device_.name.empty() ? device_.key : device_.name;
+        device_.timeout = table_["timeout"].duration(1ms, longest_timeout).value_or(device_.timeout);
+        device_.offline_after =
+            static_cast<int>(table_["offline_after"].integer(1, 1000).value_or(device_.offline_after));
+        device_.time_zone = table_["time_zone"].parsed(parse_time_zone).value_or(TimeZone{});
+        read_publishing();
+        device_.allow = read_permissions(table_["allow"], false);
+        device_.allow_destructive = read_permissions(table_["allow_destructive"], true);
+        read_records();
+    }
+
+private:
+    void read_options() {
+        std::vector<std::string_view> keys{common_device_keys.begin(), common_device_keys.end()};
+        if (vocabulary_ == nullptr) {
+            keys.emplace_back("wiring");
+            table_.expect_table(keys);
+            return;
+        }
+        for (const auto& option : device_.profile->options) {
+            if (std::ranges::find(common_device_keys, option.name) != common_device_keys.end()) {
+                table_["profile"].reject(fmt::format(
+                    R"(the profile's option "{}" is a key of every device; rename the option)", option.name));
+                continue;
+            }
+            keys.emplace_back(option.name);
+            const auto chosen = table_[option.name].one_of(option.values);
+            device_.options[option.name] = chosen ? option.values[*chosen] : option.preset;
+        }
+        if (table_["wiring"] && !device_.options.contains("wiring")) {
+            keys.emplace_back("wiring");
+            table_["wiring"].reject(
+                fmt::format("{} takes no wiring; it is set in the meter, so remove this key", device_.profile->name));
+        }
+        table_.expect_table(keys);
+    }
+
+    void read_by_group(const Node& table, std::map<std::string, Duration, std::less<>>& intervals, Duration least) {
+        for (const auto& member : table.members()) {
+            const auto group = lower_case(trim(member.key()));
+            if (vocabulary_ != nullptr &&
+                std::ranges::find(vocabulary_->groups(), group) == vocabulary_->groups().end()) {
+                member.reject(fmt::format(R"({} has no group "{}"{})", device_.profile->name, group,
+                                          document::alternatives(group, vocabulary_->groups())));
+            }
+            if (const auto interval = read_interval(member, least); interval == Duration{}) {
+                intervals.erase(group);
+            } else if (interval) {
+                intervals[group] = *interval;
+            }
+        }
+    }
+
+    bool check_point_pattern(const std::string& pattern, const Node& at) {
+        if (vocabulary_ != nullptr && vocabulary_->points(pattern).empty()) {
+            at.reject(fmt::format(R"("{}" matches no point of {}{})", pattern, device_.profile->name,
+                                  vocabulary_->point_hint(pattern)));
+            return false;
+        }
+        return vocabulary_ != nullptr;
+    }
+
+    std::vector<std::string> read_point_patterns(const Node& list, bool& all_match) {
+        std::vector<std::string> patterns;
+        for (const auto& item : list.items()) {
+            if (const auto text = item.text()) {
+                all_match = check_point_pattern(patterns.emplace_back(lower_case(*text)), item) && all_match;
+            }
+        }
+        return patterns;
+    }
+
+    void read_publishing() {
+        device_.poll = {{"live", 2s}, {"status", 2s}, {"energy", 30s}, {"means", 60s}, {"extremes", 60s}, {"logs", 2s}};
+        read_by_group(table_["poll"], device_.poll, 1ms);
+        read_by_group(table_["throttle"], device_.throttle, 0ms);
+        if (table_["throttle"]["logs"]) {
+            table_["throttle"]["logs"].reject("records are never held back; to check the logs less often, use poll");
+        }
+        device_.heartbeat = read_interval(table_["heartbeat"], 0ms).value_or(device_.heartbeat);
+        device_.point_topics = table_["point_topics"].flag().value_or(false);
+
+        for (const auto& member : table_["deadband"].members()) {
+            if (auto deadband = read_deadband(member)) {
+                check_point_pattern(deadband->pattern, member);
+                device_.deadbands.push_back(std::move(*deadband));
+            }
+        }
+        std::ranges::stable_sort(device_.deadbands, std::greater{}, specificity);
+
+        bool all_match = vocabulary_ != nullptr;
+        auto& selection = device_.selection;
+        selection.include = read_point_patterns(table_["include"], all_match);
+        selection.exclude = read_point_patterns(table_["exclude"], all_match);
+        if (all_match && !selection.exclude.empty() &&
+            std::ranges::none_of(device_.profile->points, [&](auto& point) { return selection.takes(point.name); })) {
+            table_["exclude"].reject("leaves no point to publish");
+        }
+    }
+
+    std::vector<std::string> read_permissions(const Node& list, bool destructive) {
+        std::vector<std::string> patterns;
+        for (const auto& item : list.items()) {
+            if (const auto text = item.text()) {
+                patterns.push_back(lower_case(*text));
+                // A lone * is no slip of the pen, and lets one block of settings fit a mixed fleet.
+                if (vocabulary_ != nullptr && *text != "*") {
+                    check_permission(patterns.back(), destructive, item);
+                }
+            }
+        }
+        return patterns;
+    }
+
+    void check_permission(const std::string& pattern, bool destructive, const Node& at) {
+        const auto& commands = vocabulary_->commands(pattern);
+        const auto granted = [destructive](const profile::Command* command) {
+            return command->destructive == destructive || command->kind == profile::Command::Kind::refused;
+        };
+        if (commands.empty()) {
+            at.reject(fmt::format(
+                R"("{}" matches no command of {}{})", pattern, device_.profile->name,
+                device_.profile->commands.empty() ? ", which has none" : vocabulary_->command_hint(pattern)));
+        } else if (std::ranges::none_of(commands, granted)) {
+            at.reject(destructive
+                          ? fmt::format(R"("{}" is not destructive; move it to allow)", pattern)
+                          : fmt::format(R"("{}" erases or overwrites data; move it to allow_destructive)", pattern));
+        }
+    }
+
+    void expect_polled(std::string_view group, const Node& at) {
+        if (vocabulary_ != nullptr && !vocabulary_->has_group(group)) {
+            at.reject(fmt::format("needs the group {}, which {} lacks", group, device_.profile->name));
+        } else if (!device_.poll.contains(group)) {
+            at.reject(fmt::format(R"(needs the group {0} to be polled; add {0} = "10s" to poll)", group));
+        }
+    }
+
+    void read_records() {
+        device_.backfill = table_["backfill"].flag().value_or(false);
+        device_.energy_records = table_["energy_records"].flag().value_or(false);
+        if (device_.energy_records) {
+            expect_polled("energy", table_["energy_records"]);
+        }
+        device_.window = read_interval(table_["window"], 100ms, 24h).value_or(Duration{});
+        if (device_.window != Duration{}) {
+            expect_polled("live", table_["window"]);
+            if (24h % device_.window != Duration{}) {
+                table_["window"].reject(R"(a window must divide the day evenly, as "10s", "15min" and "1h" do)");
+            }
+        }
+        for (const auto& table : table_["limit"].members()) {
+            if (table.expect_table({"point", "above", "below", "hysteresis", "delay"}) && check_key(table)) {
+                device_.limits.push_back(read_limit(table));
+            }
+        }
+    }
+
+    Limit read_limit(const Node& table) {
+        Limit limit{.name = table.key(),
+                    .point = lower_case(table.required("point", R"("voltage_l1_n")").text().value_or("")),
+                    .above = table["above"].number(),
+                    .below = table["below"].number(),
+                    .hysteresis = table["hysteresis"].number().value_or(0),
+                    .delay = table["delay"].duration(0ms, longest_interval).value_or(Duration{})};
+        if (!table["above"] && !table["below"]) {
+            table.reject(R"(a limit needs "above", "below" or both)");
+        }
+        if (limit.hysteresis < 0) {
+            table["hysteresis"].reject("cannot be negative");
+        }
+        if (limit.above && limit.below && *limit.above - *limit.below <= std::max(limit.hysteresis, 0.0)) {
+            table.reject(R"(this limit could never clear; "above" must exceed "below" by more than the hysteresis)");
+        }
+        if (table["point"].is_text()) {
+            check_limited_point(limit.point, table["point"]);
+        }
+        return limit;
+    }
+
+    void check_limited_point(const std::string& name, const Node& at) {
+        if (name.find('*') != std::string::npos) {
+            at.reject("a limit watches one point, not a pattern; give each point a limit of its own");
+            return;
+        }
+        if (!check_point_pattern(name, at)) {
+            return;
+        }
+        const auto& point = *vocabulary_->points(name).front();
+        if (!is_numeric(point)) {
+            at.reject(fmt::format(R"("{}" is not a number, so it cannot have a limit)", name));
+        } else if (!device_.selection.takes(name)) {
+            at.reject(fmt::format(R"("{}" is left out by include or exclude, so it is never read)", name));
+        } else {
+            expect_polled(point.group, at);
+        }
+    }
+
+    Device& device_;
+    const Node& table_;
+    Vocabulary* vocabulary_;
+};
+
+}  // namespace
+
+bool Device::allows(const profile::Command& command) const {
+    return matches_any(command.destructive ? allow_destructive : allow, command.name);
+}
+
+void read_device_keys(Device& device, const Node& table, Vocabulary* vocabulary) {
+    DeviceReader{device, table, vocabulary}.read();
+}
+
+bool check_key(const Node& table) {
+    constexpr std::size_t longest = 64;
+    const auto key = lower_case(table.key());
+    const bool fit = !key.empty() && key.size() <= longest &&
+                     key.find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789_-") == std::string::npos;
+    if (!fit) {
+        table.reject(fmt::format("a key has 1 to {} of A-Z, a-z, 0-9, _ and -", longest));
+    }
+    return fit;
+}
+
+}  // namespace m2m::config

@@ -1,0 +1,264 @@
+#include "config/fleet.hpp"
+
+#include <fmt/core.h>
+
+#include "base/text.hpp"
+#include "config/device_keys.hpp"
+#include "config/sections.hpp"
+#include "modbus/link.hpp"
+#include "profile/catalog.hpp"
+
+namespace m2m::config {
+namespace {
+
+modbus::Endpoint parse_bus_url(const std::string& url) {
+    // parse_url() would quote it.
+    if (url.find('@') != std::string::npos && !lower_case(url).starts_with("rtu:///")) {
+        throw UsageError("Modbus has no login; write tcp://host:502");
+    }
+    return modbus::parse_url(url);
+}
+
+/// Equal for two URLs of one serial line. Empty for Modbus TCP, where a server may take several connections.
+std::string line_identity(const modbus::Endpoint& endpoint) {
+    if (endpoint.transport != modbus::Transport::rtu) {
+        return endpoint.transport == modbus::Transport::tcp ? "" : modbus::to_url(endpoint);
+    }
+    std::error_code error;
+    const auto port = std::filesystem::weakly_canonical(endpoint.path, error);
+    return error ? endpoint.path : port.string();
+}
+
+class FleetReader {
+public:
+    explicit FleetReader(document::Mistakes& mistakes) : mistakes_(mistakes) {}
+
+    void open_catalog(const Node& list, const std::filesystem::path& folder) {
+        std::vector<std::filesystem::path> folders;
+        for (const auto& item : list.items()) {
+            if (auto path = read_path(item, folder); !path.empty()) {
+                folders.push_back(std::move(path));
+            }
+        }
+        try {
+            catalog_.emplace(folders);
+        } catch (const UsageError& error) {
+            list.reject(error.what());
+            catalog_.emplace();
+            catalog_is_whole_ = false;
+        }
+    }
+
+    void add_bus(const Node& table) {
+        auto& entry = buses_.emplace_back(BusEntry{.bus = {.key = table.key()}, .table = &table});
+        claim_key(table, bus_keys_);
+        table.expect_table({"url", "baud", "framing", "timeout", "echo", "allow"});
+        const auto& url = table.required("url", R"("tcp://192.168.1.20:502")");
+        auto& endpoint = entry.bus.endpoint;
+        if (const auto parsed = url.parsed(parse_bus_url)) {
+            endpoint = *parsed;
+            const auto [other, fresh] = lines_.emplace(line_identity(endpoint), table.key());
+            if (!fresh && !other->first.empty()) {
+                url.reject(fmt::format(R"(bus "{}" is on this port too; a line has one master, so put all its )"
+                                       "devices on one bus",
+                                       other->second));
+            }
+        }
+        if (const auto baud = table["baud"].integer(0, 100'000'000)) {
+            try {
+                endpoint.baud = modbus::checked_baud(*baud);
+            } catch (const UsageError& error) {
+                table["baud"].reject(error.what());
+            }
+        }
+        endpoint.framing = table["framing"].parsed(modbus::parse_framing).value_or(endpoint.framing);
+        endpoint.echo = table["echo"].flag().value_or(false);
+        entry.timeout = table["timeout"].duration(Duration{1}, longest_timeout).value_or(Device{}.timeout);
+    }
+
+    void add_device(const Node& table) {
+        claim_key(table, device_keys_);
+        auto* entry = find_bus(table.required("bus", R"("cabinet")"));
+        const auto* known = find_profile(table.required("profile", R"("janitza-umg96-s2")"));
+        Device device{.key = table.key()};
+        const auto unit = table.required("unit", "1").integer(0, 255);
+        device.unit = static_cast<std::uint8_t>(unit.value_or(0));
+        if (known != nullptr) {
+            device.profile = known->profile;
+        }
+        if (entry != nullptr) {
+            device.bus = entry->bus.key;
+            device.timeout = entry->timeout;
+        }
+        read_device_keys(device, table, known != nullptr ? known->vocabulary.get() : nullptr);
+        if (entry != nullptr && unit) {
+            check_unit(entry->bus, device.unit, table["unit"]);
+            entry->bus.devices.push_back(std::move(device));
+        }
+    }
+
+    std::vector<Bus> finish() {
+        std::vector<Bus> buses;
+        for (auto& entry : buses_) {
+            for (const auto& item : (*entry.table)["allow"].items()) {
+                if (const auto text = item.text()) {
+                    check_broadcast(entry.bus, entry.bus.allow.emplace_back(lower_case(*text)), item);
+                }
+            }
+            buses.push_back(std::move(entry.bus));
+        }
+        return buses;
+    }
+
+private:
+    struct BusEntry {
+        Bus bus;
+        const Node* table = nullptr;
+        Duration timeout{};
+    };
+    struct KnownProfile {
+        std::shared_ptr<const profile::Profile> profile;
+        std::unique_ptr<Vocabulary> vocabulary;
+    };
+
+    static void claim_key(const Node& table, std::map<std::string, std::string>& taken) {
+        const auto [other, fresh] = taken.emplace(lower_case(table.key()), table.key());
+        if (!check_key(table)) {
+            return;
+        }
+        if (other->first == "bridge" || other->first == "bus") {
+            table.reject(
+                fmt::format(R"("{}" is reserved for the bridge's own topics; choose another key)", other->first));
+        } else if (!fresh) {
+            table.reject(fmt::format(R"(differs from "{}" only in letter case; choose another key)", other->second));
+        }
+    }
+
+    BusEntry* find_bus(const Node& node) {
+        const auto name = node.scalar();
+        if (!name) {
+            return nullptr;
+        }
+        const auto key = to_text(*name);
+        if (const auto known = bus_keys_.find(lower_case(key)); known != bus_keys_.end()) {
+            return &*std::ranges::find_if(buses_,
+                                          [&](const BusEntry& entry) { return entry.bus.key == known->second; });
+        }
+        std::vector<std::string> keys;
+        keys.reserve(buses_.size());
+        for (const auto& entry : buses_) {
+            keys.push_back(entry.bus.key);
+        }
+        node.reject(fmt::format("there is no [bus.{}]{}", key,
+                                keys.empty() ? "; add one with its url" : document::alternatives(key, keys)));
+        return nullptr;
+    }
+
+    /// Null if there is none, or if it is broken.
+    const KnownProfile* find_profile(const Node& node) {
+        const auto name = node.text();
+        if (!name) {
+            return nullptr;
+        }
+        const auto key = lower_case(*name);
+        if (const auto known = profiles_.find(key); known != profiles_.end()) {
+            return known->second.profile ? &known->second : nullptr;
+        }
+        std::shared_ptr<const profile::Profile> profile;
+        try {
+            profile = catalog_->find(key);
+        } catch (const UsageError& error) {
+            profiles_[key] = {};
+            mistakes_.adopt(error.what());
+            return nullptr;
+        }
+        if (profile) {
+            return &(profiles_[key] = {profile, std::make_unique<Vocabulary>(*profile)});
+        }
+        if (catalog_is_whole_) {
+            node.reject(fmt::format(R"(no profile "{}"{})", *name, document::alternatives(key, catalog_->names())));
+        }
+        return nullptr;
+    }
+
+    static void check_unit(const Bus& bus, std::uint8_t unit, const Node& at) {
+        if (bus.endpoint.transport != modbus::Transport::tcp && (unit == 0 || (unit > 247 && unit != 255))) {
+            at.reject(fmt::format("on a serial line {} is {}; use 1 to 247, or 255", unit,
+                                  unit == 0 ? "the broadcast address" : "reserved"));
+        } else if (const auto other = std::ranges::find(bus.devices, unit, &Device::unit); other != bus.devices.end()) {
+            at.reject(fmt::format(R"(device "{}" is unit {} of bus "{}" too; give each meter its own unit)", other->key,
+                                  unit, bus.key));
+        }
+    }
+
+    static void check_broadcast(const Bus& bus, const std::string& pattern, const Node& at) {
+        std::set<std::string> offered;
+        bool matched = false;
+        for (const auto& device : bus.devices) {
+            if (!device.profile) {
+                return;
+            }
+            for (const auto& command : device.profile->commands) {
+                if (command.broadcast && !command.destructive) {
+                    offered.insert(command.name);
+                    matched = matched || matches(pattern, command.name);
+                }
+            }
+        }
+        if (!matched && pattern != "*") {
+            const std::vector names(offered.begin(), offered.end());
+            at.reject(fmt::format(R"("{}" matches no harmless broadcast of this bus's meters{})", pattern,
+                                  names.empty() ? "; commands for one meter go in that device's allow"
+                                                : document::alternatives(pattern, names)));
+        }
+    }
+
+    document::Mistakes& mistakes_;
+    std::optional<profile::Catalog> catalog_;
+    bool catalog_is_whole_ = true;
+    std::map<std::string, KnownProfile> profiles_;
+    std::vector<BusEntry> buses_;
+    // By their lower case.
+    std::map<std::string, std::string> bus_keys_;
+    std::map<std::string, std::string> device_keys_;
+    std::map<std::string, std::string> lines_;
+};
+
+/// The [bus.X] or [device.X] sections; none if there are too many to look at.
+std::span<const Node> named_sections(const Node& parent, std::size_t limit) {
+    const auto sections = parent.is_table() ? parent.members() : std::span<const Node>{};
+    if (parent && (!parent.is_table() || !std::ranges::all_of(sections, &Node::is_table))) {
+        parent.reject(fmt::format("each needs a section with a name of its own, as in [{}.main]", parent.key()));
+        return {};
+    }
+    if (sections.size() > limit) {
+        sections[limit].reject(
+            fmt::format("there are {} [{}] sections, and the limit is {}; share them out among "
+                        "several bridges",
+                        sections.size(), parent.key(), limit));
+        return {};
+    }
+    return sections;
+}
+
+}  // namespace
+
+std::vector<Bus> read_fleet(const Node& root, const std::filesystem::path& folder, document::Mistakes& mistakes) {
+    FleetReader reader{mistakes};
+    reader.open_catalog(root["profile_dirs"], folder);
+    const auto before = mistakes.count();
+    const auto buses = named_sections(root["bus"], modbus::max_links());
+    const auto devices = named_sections(root["device"], max_devices);
+    if (mistakes.count() != before) {
+        return {};
+    }
+    for (const auto& table : buses) {
+        reader.add_bus(table);
+    }
+    for (const auto& table : devices) {
+        reader.add_device(table);
+    }
+    return reader.finish();
+}
+
+}  // namespace m2m::config

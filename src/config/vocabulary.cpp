@@ -1,0 +1,62 @@
+#include "config/vocabulary.hpp"
+
+#include <fmt/core.h>
+
+#include "base/text.hpp"
+
+namespace m2m::config {
+namespace {
+
+template <typename Named>
+const std::vector<const Named*>& matching(std::map<std::string, std::vector<const Named*>>& answers,
+                                          const std::vector<Named>& all, const std::string& pattern) {
+    const auto [answer, fresh] = answers.try_emplace(pattern);
+    if (fresh) {
+        for (const auto& each : all) {
+            if (matches(pattern, each.name)) {
+                answer->second.push_back(&each);
+            }
+        }
+    }
+    return answer->second;
+}
+
+template <typename Named>
+std::string hint_among(const std::vector<Named>& all, std::string_view pattern, std::string_view profile) {
+    std::vector<std::string> names;
+    names.reserve(all.size());
+    for (const auto& each : all) {
+        names.push_back(each.name);
+    }
+    const auto nearest = suggestion(pattern, names);
+    return nearest.empty() ? fmt::format("; `meter2mqtt profiles {}` lists them", profile) : nearest;
+}
+
+}  // namespace
+
+Vocabulary::Vocabulary(const profile::Profile& profile)
+    : profile_(profile), groups_{"live", "status", "energy", "means", "extremes", "logs", "harmonics", "settings"} {
+    for (const auto& point : profile.points) {
+        if (own_groups_.insert(point.group).second && std::ranges::find(groups_, point.group) == groups_.end()) {
+            groups_.push_back(point.group);
+        }
+    }
+}
+
+const std::vector<const profile::Point*>& Vocabulary::points(const std::string& pattern) {
+    return matching(points_, profile_.points, pattern);
+}
+
+const std::vector<const profile::Command*>& Vocabulary::commands(const std::string& pattern) {
+    return matching(commands_, profile_.commands, pattern);
+}
+
+std::string Vocabulary::point_hint(std::string_view pattern) const {
+    return hint_among(profile_.points, pattern, profile_.name);
+}
+
+std::string Vocabulary::command_hint(std::string_view pattern) const {
+    return hint_among(profile_.commands, pattern, profile_.name);
+}
+
+}  // namespace m2m::config

@@ -10,6 +10,9 @@ namespace {
 std::string toml_string(std::string_view text) {
     std::string out = "\"";
     for (const char character : text) {
+        if (character == '{' && out.ends_with('$')) {
+            out += '$';  // or it would read the environment
+        }
         const auto code = static_cast<unsigned char>(character);
         if (code < 0x20 || code == 0x7F || character == '"' || character == '\\') {
             out += fmt::format("\\u{:04X}", code);

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <cmath>
 #include <optional>
 
 #include "base/text.hpp"
@@ -63,9 +62,14 @@ bool is_mains_frequency(double hertz) {
     return within(hertz, 45, 65);
 }
 
-/// Two readings of one quantity, taken a moment apart.
-bool agree(double one, double other) {
-    return one >= 0 && other >= 0 && std::abs(one - other) <= 1 + 0.1 * std::min(one, other);
+bool floats_within(const Block& block, int first, int last, double min, double max) {
+    for (int address = first; address <= last; address += 2) {
+        // NaN is how a meter says that it cannot tell just now.
+        if (block.f32(address) < min || block.f32(address) > max) {
+            return false;
+        }
+    }
+    return true;
 }
 
 Finding umg96_pa(const Respondent& meter) {
@@ -80,38 +84,41 @@ Finding umg96_pa(const Respondent& meter) {
     return found;
 }
 
-/// Both models have the voltages at 1000 and again at 19000, with the frequency at 19050. They differ in where the
-/// first block has the frequency.
+/// Both models have six voltages at 1000 and the family's block at 19000. After the voltages they differ: in where
+/// the power factors, the frequency and the rotation field are.
 std::optional<Finding> as_janitza(const Respondent& meter) {
-    const Block own = meter.read(1000, 90);
-    if (!own) {
+    const Block live = meter.read(1000, 90);
+    if (!live || !floats_within(live, 1000, 1010, 0, 1e7) || !meter.read(19000, 2)) {
         return std::nullopt;
     }
-    const Block family = meter.read(19000, 52);
-    for (int offset = 0; offset < 12; offset += 2) {
-        if (!family || !agree(own.f32(1000 + offset), family.f32(19000 + offset))) {
-            return std::nullopt;
-        }
-    }
-
+    constexpr double unity = 1.01;
     const Finding s2{meter.unit.id, "janitza-umg96-s2", "Janitza UMG 96-S2"};
-    const bool has_rotation_field = within(own.i32(1088), -1, 1);
-    if (const double frequency = family.f32(19050); is_mains_frequency(frequency)) {
-        if (const Block pa = meter.read(1226, 2); pa && agree(pa.f32(1226), frequency)) {
-            return umg96_pa(meter);
-        }
-        return has_rotation_field && agree(own.f32(1086), frequency) ? std::optional(s2) : std::nullopt;
+    const bool like_s2 = floats_within(live, 1012, 1018, -unity, unity) && within(live.i32(1088), -1, 1);
+    if (like_s2 && is_mains_frequency(live.f32(1086))) {
+        return s2;
+    }
+    const Block more = meter.read(1226, 24);
+    const bool like_pa =
+        more && floats_within(live, 1044, 1050, -unity, unity) && floats_within(more, 1248, 1248, -1, 1);
+    if (like_pa && is_mains_frequency(more.f32(1226))) {
+        return umg96_pa(meter);
     }
 
-    // With no voltage to measure, only the blocks that exist tell, and only on a device that refuses others.
+    // With no voltage to measure, only the counters' place tells, and only on a device that refuses other addresses.
     if (!meter.read(65000, 2).refused()) {
         return std::nullopt;
     }
     const Block pa_counters = meter.read(6000, 4);
-    if (pa_counters) {
-        return umg96_pa(meter);
+    std::optional<Finding> found;
+    if (like_pa && pa_counters && !(more.f32(1226) > 0)) {
+        found = umg96_pa(meter);
+    } else if (like_s2 && pa_counters.refused() && !(live.f32(1086) > 0) && meter.read(3000, 4)) {
+        found = s2;
     }
-    return pa_counters.refused() && has_rotation_field && meter.read(3000, 4) ? std::optional(s2) : std::nullopt;
+    if (found) {
+        found->notes.emplace_back("It measures no voltage, so only its addresses told the model. Check its label.");
+    }
+    return found;
 }
 
 std::optional<Finding> as_emmod201(const Respondent& meter) {

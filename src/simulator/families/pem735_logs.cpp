@@ -62,7 +62,7 @@ std::uint32_t Pem735::add_entries(std::string_view log, std::uint32_t count) {
         } else if (pointer == event_pointer) {
             log_event(3, 1, float_words(entry));
         } else if (pointer == quality_pointer) {
-            log_dip_end(80, entry);
+            log_dip_end(0.8, entry);
         } else if (pointer == report_pointer) {
             add_report();
         } else {
@@ -110,11 +110,11 @@ void Pem735::log_quality(int type, int subtype, const std::vector<Words>& values
     }
 }
 
-/// [16.3] A dip on L1.
+/// [16.3] A dip on L1. Percentages are fractions, as in the meter's other registers.
 void Pem735::log_dip_end(double residual, std::uint32_t milliseconds) {
     log_quality(
         1, 4,
-        {float_words(residual), long_words(milliseconds), float_words(residual), float_words(99), float_words(98)},
+        {float_words(residual), long_words(milliseconds), float_words(residual), float_words(0.99), float_words(0.98)},
         meter_.now());
     step(178);
     step(194);
@@ -127,17 +127,17 @@ void Pem735::disturb() {
     if (turn % 3 == 0) {
         const Duration lasted(80 + 20 * spread);
         log_quality(1, 3, {long_words(1)}, meter_.now() - lasted);
-        log_dip_end(65 + spread, static_cast<std::uint32_t>(lasted.count()));
+        log_dip_end((65 + spread) / 100.0, static_cast<std::uint32_t>(lasted.count()));
         step(waveform_pointer);
         log_event(6, 3, long_words(1));
         return;
     }
     if (turn % 3 == 1) {
-        const auto peak = float_words(140 + spread);
-        log_quality(2, 1, {peak, long_words(150 + 10 * spread), float_words(104), peak, float_words(102)},
+        const auto peak = float_words((140 + spread) / 100.0);
+        log_quality(2, 1, {peak, long_words(150 + 10 * spread), float_words(1.04), peak, float_words(1.02)},
                     meter_.now());
     } else {
-        log_quality(3, 1, {float_words(3.2), long_words(400 + 10 * spread), float_words(8), long_words(0)},
+        log_quality(3, 1, {float_words(0.032), long_words(400 + 10 * spread), float_words(0.08), long_words(0)},
                     meter_.now());
     }
     step(turn % 3 == 1 ? 184 : 186);

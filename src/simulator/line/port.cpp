@@ -5,6 +5,7 @@
 #include <netdb.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
+#include <sys/ioctl.h>
 #include <sys/socket.h>
 #include <termios.h>
 #include <unistd.h>
@@ -177,6 +178,10 @@ bool Port::receive(Connection& connection) {
         return size < 0 && (errno == EAGAIN || errno == EINTR);
     }
     connection.line.receive(std::span(buffer).first(static_cast<std::size_t>(size)), Clock::now());
+    if (terminal_) {
+        // A real port forgets this when its master dies. Ours is never closed, and would refuse the next master.
+        ioctl(terminal_.get(), TIOCNXCL);
+    }
     return !connection.line.hung_up();
 }
 

@@ -79,6 +79,7 @@ struct Store::State {
     std::string fault;
     bool reported = false;  ///< one error is logged for a fault, however its wording changes
     bool emptied = false;
+    Instant flush_at = Instant::max();
     log::RepeatingFault fault_log{log::Level::error};
     log::RepeatingFault cap_log;
 

@@ -149,16 +149,23 @@ void Store::State::keep_up() {
                 fault_log.report(fault);
             }
             next_repair = Clock::now() + retry;
+        } else if (Clock::now() >= flush_at) {
+            flush_at = Instant::max();
+            if (disk.database && disk.database->depth() > 0) {
+                lock.unlock();
+                folder.flush();
+                lock.lock();
+            }
         } else if (emptied) {
             emptied = false;
             attempt(disk, [this](Database& database) { emptied = database.shrink(); });
             if (emptied) {
                 upkeep_due.wait_for(lock, std::chrono::milliseconds{5});  // lets appends in between
             }
-        } else if (fault.empty()) {
+        } else if (fault.empty() && flush_at == Instant::max()) {
             upkeep_due.wait(lock);
         } else {
-            upkeep_due.wait_until(lock, next_repair);
+            upkeep_due.wait_until(lock, fault.empty() ? flush_at : next_repair);
         }
     }
 }

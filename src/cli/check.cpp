@@ -1,0 +1,88 @@
+#include "cli/check.hpp"
+
+#include <fmt/core.h>
+
+#include "base/text.hpp"
+#include "cli/output.hpp"
+#include "config/bus_load.hpp"
+#include "profile/loader/keywords.hpp"
+
+namespace m2m::cli {
+namespace {
+
+std::string describe_reads(const config::PlannedPoll& poll) {
+    constexpr std::size_t shown = 8;
+    std::vector<std::string> reads;
+    for (const auto& read : std::span{poll.reads}.first(std::min(shown, poll.reads.size()))) {
+        const auto range = printed_range(read, poll.device->profile->address_base);
+        reads.push_back(read.table == Table::holding
+                            ? range
+                            : fmt::format("{} {}", profile::keyword_of(profile::table_keywords, read.table), range));
+    }
+    return join(reads, ", ") + (poll.reads.size() > shown ? ", ..." : "");
+}
+
+/// The commands that the device's patterns grant, so that a wide pattern is seen for what it is.
+std::string describe_grants(const config::Device& device) {
+    constexpr std::size_t shown = 12;
+    std::vector<std::string> names;
+    for (const auto& command : device.profile->commands) {
+        if (device.allows(command) && command.kind != profile::Command::Kind::refused &&
+            std::ranges::find(names, command.name) == names.end()) {
+            names.push_back(command.name);
+        }
+    }
+    const auto more = names.size() > shown ? fmt::format(" and {} more", names.size() - shown) : "";
+    names.resize(std::min(names.size(), shown));
+    return names.empty() ? "read-only" : "allows " + join(names, ", ") + more;
+}
+
+std::string describe_bus(const config::Bus& bus) {
+    const auto load = config::predicted_load(bus);
+    auto text = fmt::format("bus {}: {}", bus.key, modbus::to_url(bus.endpoint));
+    text += load ? fmt::format(", {} baud, {}\n", bus.endpoint.baud, modbus::to_text(bus.endpoint.framing)) : "\n";
+
+    const auto polls = config::planned_polls(bus);
+    for (const auto& device : bus.devices) {
+        text += fmt::format("  device {}: unit {}, {}, {}\n", device.key, device.unit, device.profile->name,
+                            describe_grants(device));
+        Columns table{load ? "llrrrl" : "llrrl"};
+        for (const auto& poll : polls) {
+            if (poll.device != &device) {
+                continue;
+            }
+            std::vector<std::string> cells{poll.group, "every " + format_duration(poll.interval),
+                                           count_of(poll.points, "point"), count_of(poll.reads.size(), "request")};
+            if (load) {
+                cells.push_back(
+                    fmt::format("{:.1f} %", 100 * std::chrono::duration<double>{poll.line_time} / poll.interval));
+            }
+            cells.push_back(describe_reads(poll));
+            table.add(std::move(cells));
+        }
+        text += table.text("    ");
+    }
+    if (load) {
+        text += fmt::format("  predicted load: {:.1f} % of the line, without logs and the meters' own delays\n",
+                            *load * 100);
+    }
+    if (const auto advice = load && *load > 1 ? config::overload_advice(bus) : std::nullopt) {
+        text += fmt::format("  warning: {}\n", *advice);
+    }
+    return text;
+}
+
+}  // namespace
+
+void check(const std::filesystem::path& config_file) {
+    const auto config = config::load(config_file);
+    std::size_t devices = 0;
+    for (const auto& bus : config.buses) {
+        print(describe_bus(bus) + '\n');
+        devices += bus.devices.size();
+    }
+    print(fmt::format("{} is valid: {} on {}\n", config_file.string(), count_of(devices, "device"),
+                      count_of(config.buses.size(), "bus", "es")));
+}
+
+}  // namespace m2m::cli

@@ -1,0 +1,220 @@
+#include "cli/read.hpp"
+
+#include <fmt/core.h>
+
+#include "base/duration_text.hpp"
+#include "base/json_writer.hpp"
+#include "base/text.hpp"
+#include "cli/interruption.hpp"
+#include "cli/output.hpp"
+#include "cli/raw_view.hpp"
+#include "devices/meter.hpp"
+#include "document/node.hpp"
+
+namespace m2m::cli {
+namespace {
+
+/// One read, as the text to print.
+using Sampler = std::function<modbus::Result<std::string>()>;
+
+/// A meter, and the line that it is on.
+struct Target {
+    std::string label;
+    std::string bus;
+    modbus::Endpoint endpoint;
+    config::Device device;
+};
+
+Duration parse_option_duration(std::string_view option, std::string_view text) {
+    try {
+        const auto duration = parse_duration(text);
+        if (duration == Duration{}) {
+            throw UsageError("must be at least 1ms");
+        }
+        return duration;
+    } catch (const UsageError& error) {
+        throw UsageError(fmt::format("{}: {}", option, error.what()));
+    }
+}
+
+Target target_at_url(const ReadOptions& options) {
+    Target target{.endpoint = modbus::parse_url(options.url)};
+    target.endpoint.baud = modbus::checked_baud(options.baud);
+    target.endpoint.framing = modbus::parse_framing(options.framing);
+    target.endpoint.echo = options.echo;
+    const int lowest = target.endpoint.transport == modbus::Transport::tcp ? 0 : 1;
+    if (options.unit < lowest || options.unit > 255) {
+        throw UsageError(fmt::format("--unit: {} is not between {} and 255", options.unit, lowest));
+    }
+    target.device.unit = static_cast<std::uint8_t>(options.unit);
+    target.device.timeout = parse_option_duration("--timeout", options.timeout);
+    target.bus = modbus::to_url(target.endpoint);
+    target.label = fmt::format("unit {}", options.unit);
+    return target;
+}
+
+Target configured_target(const std::filesystem::path& file, const std::string& key) {
+    const auto config = config::load(file);
+    log::configure(config.log.level, config.log.format);
+    std::vector<std::string> keys;
+    for (const auto& bus : config.buses) {
+        for (const auto& device : bus.devices) {
+            if (lower_case(device.key) == lower_case(key)) {
+                return {fmt::format(R"(device "{}")", device.key), bus.key, bus.endpoint, device};
+            }
+            keys.push_back(device.key);
+        }
+    }
+    throw UsageError(
+        key.empty()
+            ? fmt::format("name the device to read; {} has {}", file.string(), keys.empty() ? "none" : join(keys, ", "))
+            : fmt::format(R"({} has no device "{}"{})", file.string(), key, document::alternatives(key, keys)));
+}
+
+/// The groups asked for, each once. Empty for all.
+std::vector<std::string> chosen_groups(const profile::Profile& profile, const std::vector<std::string>& typed) {
+    std::vector<std::string> known;
+    for (const auto& point : profile.points) {
+        if (std::ranges::find(known, point.group) == known.end()) {
+            known.push_back(point.group);
+        }
+    }
+    if (typed.empty()) {
+        return {std::ranges::find(known, "live") != known.end() ? "live" : known.front()};
+    }
+    known.emplace_back("all");
+    std::vector<std::string> groups;
+    for (const auto& list : typed) {
+        for (const auto part : split(list, ',')) {
+            auto group = lower_case(trim(part));
+            if (std::ranges::find(known, group) == known.end()) {
+                throw UsageError(
+                    fmt::format(R"({} has no group "{}"; choose from {})", profile.name, group, join(known, ", ")));
+            }
+            if (std::ranges::find(groups, group) == groups.end()) {
+                groups.push_back(std::move(group));
+            }
+        }
+    }
+    return std::ranges::find(groups, "all") != groups.end() ? std::vector<std::string>{} : groups;
+}
+
+std::string readings_as_json(std::span<const profile::Reading> readings) {
+    JsonWriter json;
+    json.begin_object();
+    for (const auto& reading : readings) {
+        json.key(reading.group->name).begin_object().field("time", reading.time);
+        for (std::size_t index = 0; index < reading.values.size(); ++index) {
+            json.plain_field(reading.group->points[index]->name, reading.values[index]);
+        }
+        json.end_object();
+    }
+    return json.end_object().take() + '\n';
+}
+
+std::string readings_as_table(std::span<const profile::Reading> readings) {
+    std::vector<std::string> parts;
+    for (const auto& reading : readings) {
+        Columns table{"lrl"};
+        for (std::size_t index = 0; index < reading.values.size(); ++index) {
+            const auto& point = *reading.group->points[index];
+            const auto& value = reading.values[index];
+            table.add({point.name, repair_utf8(to_text(value)), is_null(value) ? "" : point.unit});
+        }
+        parts.push_back(fmt::format("{} at {}\n{}", reading.group->name, format_time(reading.time), table.text("  ")));
+    }
+    return join(parts, "\n");
+}
+
+modbus::Result<std::string> read_groups(devices::Meter& meter, std::vector<std::string> groups, bool json) {
+    if (groups.empty()) {
+        for (const auto& group : meter.layout()->groups()) {
+            groups.push_back(group.name);
+        }
+    }
+    std::vector<profile::Reading> readings;
+    for (const auto& group : groups) {
+        if (meter.layout()->find_group(group) == nullptr) {
+            throw UsageError(fmt::format(
+                R"(device "{}" has no point in the group "{}": its model or wiring lacks them, or they are excluded)",
+                meter.config().key, group));
+        }
+        auto reading = meter.read_group(group);
+        if (!reading) {
+            return reading.fault();
+        }
+        readings.push_back(std::move(*reading));
+    }
+    return json ? readings_as_json(readings) : readings_as_table(readings);
+}
+
+Sampler group_sampler(modbus::Link& link, const config::Device& device, const ReadOptions& options, bool json) {
+    const auto meter = std::make_shared<devices::Meter>(link, std::make_shared<const config::Device>(device));
+    return [meter, json, groups = chosen_groups(*device.profile, options.groups),
+            identified = false]() mutable -> modbus::Result<std::string> {
+        if (!identified) {
+            if (const auto answer = meter->identify(); !answer) {
+                return answer.fault();
+            }
+        }
+        auto text = read_groups(*meter, groups, json);
+        // After a silence another meter may answer in its place.
+        identified = static_cast<bool>(text);
+        return text;
+    };
+}
+
+Sampler raw_sampler(modbus::Link& link, const config::Device& device, const ReadOptions& options, bool json) {
+    const int base = device.profile ? device.profile->address_base : 0;
+    const auto span =
+        parse_raw_span(options.raw, options.table, base, device.profile ? device.profile->max_registers : 125);
+    return
+        [&link, base, span, json, unit = modbus::Unit{device.unit, device.timeout}]() -> modbus::Result<std::string> {
+            const auto words = link.read(unit, span);
+            if (!words) {
+                return words.fault();
+            }
+            return json ? raw_as_json(span, base, *words) : raw_as_table(span, base, *words);
+        };
+}
+
+void watch(const Sampler& sample, const std::string& label, Duration interval, bool redraw,
+           const Interruption& interruption) {
+    constexpr std::string_view clear_screen = "\x1B[H\x1B[2J";
+    auto due = Clock::now();
+    while (!interruption.wait_until(due)) {
+        const auto text = sample();
+        if (text) {
+            print(redraw ? std::string{clear_screen} + *text : *text);
+        } else if (text.fault().kind != modbus::FaultKind::cancelled) {
+            // Old values must not stay on the screen as if they were fresh.
+            print(redraw ? clear_screen : "");
+            complain(fmt::format("{}: {}", label, text.fault().message));
+        }
+        due = std::max<Instant>(due + interval, Clock::now());
+    }
+}
+
+}  // namespace
+
+void read(const std::filesystem::path& config_file, const ReadOptions& options) {
+    const auto interval = parse_option_duration("--interval", options.interval);
+    const auto target = options.url.empty() ? configured_target(config_file, options.device) : target_at_url(options);
+    const bool json = options.json || !output_is_terminal();
+
+    const auto link = modbus::make_link(target.bus, target.endpoint);
+    const Interruption interruption{[&link] { link->cancel(); }};
+    const auto sample =
+        (options.raw.empty() && options.url.empty() ? group_sampler : raw_sampler)(*link, target.device, options, json);
+    if (options.watch) {
+        watch(sample, target.label, interval, !json, interruption);
+        return;
+    }
+    const auto text = sample();
+    if (!text) {
+        throw std::runtime_error(fmt::format("{}: {}", target.label, text.fault().message));
+    }
+    print(*text);
+}
+
+}  // namespace m2m::cli

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <vector>
+
+namespace m2m::cli {
+
+/// The command line of `meter2mqtt read`, as typed.
+struct ReadOptions {
+    std::string device;
+    std::vector<std::string> groups;
+    bool json = false;
+    bool watch = false;
+    std::string interval = "1s";
+
+    std::string raw;
+    std::string table = "holding";
+
+    // A meter that is in no configuration.
+    std::string url;
+    int unit = 1;
+    int baud = 19200;
+    std::string framing = "8E1";
+    std::string timeout = "500ms";
+    bool echo = false;
+};
+
+/// Throws UsageError, or std::runtime_error if the meter does not answer.
+void read(const std::filesystem::path& config_file, const ReadOptions& options);
+
+}  // namespace m2m::cli

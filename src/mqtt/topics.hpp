@@ -39,6 +39,8 @@ public:
 
     /// What the bridge subscribes to.
     std::vector<std::string> filters() const;
+    /// Whether the bridge publishes or listens there.
+    bool is_own(std::string_view topic) const;
     std::optional<Ask> parse(std::string_view topic) const;
 
 private:

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from harness import schemas
 from harness.bridge import Bridge
 from harness.broker import Broker, Client
 from harness.raw_meter import RawMeter
@@ -30,7 +31,10 @@ def broker(keep, tmp_path):
 
 @pytest.fixture
 def client(keep, broker):
-    return keep(Client(broker.port))
+    """Whatever the bridge sent it must also fit the published schemas."""
+    listener = keep(Client(broker.port))
+    yield listener
+    schemas.validate(listener.messages)
 
 
 @pytest.fixture

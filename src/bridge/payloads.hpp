@@ -1,0 +1,13 @@
+#pragma once
+
+#include "devices/description.hpp"
+#include "http/status.hpp"
+
+// The JSON of the retained topics, as docs/mqtt.md and config/schemas describe it.
+namespace m2m::bridge {
+
+std::string state_payload(const profile::Reading& reading);
+std::string info_payload(const devices::Description& device);
+std::string health_payload(const http::Status& status, Time time);
+
+}  // namespace m2m::bridge

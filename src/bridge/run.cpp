@@ -1,0 +1,82 @@
+#include "bridge/run.hpp"
+
+#include <csignal>
+#include <cstdlib>
+
+#include "base/text.hpp"
+#include "base/version.hpp"
+#include "bridge/bridge.hpp"
+
+namespace m2m::bridge {
+namespace {
+
+void log_lines(std::string_view text) {
+    for (const auto line : split(trim(text), '\n')) {
+        log::error("{}", line);
+    }
+}
+
+void reload(std::unique_ptr<Bridge>& bridge, const std::filesystem::path& file) {
+    const auto before = bridge->config();
+    try {
+        auto config = config::load(file);
+        if (bridge->can_become(config)) {
+            bridge->reconfigure(std::move(config));
+        } else {
+            bridge.reset();
+            bridge = std::make_unique<Bridge>(std::move(config));
+        }
+        log::info("reloaded {}", file.string());
+    } catch (const std::runtime_error& error) {
+        log_lines(error.what());
+        if (!bridge) {
+            bridge = std::make_unique<Bridge>(before);
+        }
+        log::error("{} was not reloaded; the old configuration stays in force", file.string());
+    }
+}
+
+/// Paho can take seconds to let go, as while a name look-up hangs. Nothing is lost by leaving without it: the store
+/// is consistent at every moment, and the broker has the last will.
+void limit_the_stop() {
+    std::thread{[] {
+        std::this_thread::sleep_for(std::chrono::milliseconds{1800});
+        std::_Exit(EXIT_SUCCESS);
+    }}.detach();
+}
+
+}  // namespace
+
+void run(const std::filesystem::path& config_file) {
+    sigset_t signals;
+    sigemptyset(&signals);
+    for (const int number : {SIGTERM, SIGINT, SIGHUP}) {
+        sigaddset(&signals, number);
+    }
+    pthread_sigmask(SIG_BLOCK, &signals, nullptr);
+    std::signal(SIGXFSZ, SIG_IGN);  // a limit on file size is then a full disk, which the store survives
+
+    auto config = config::load(config_file);
+    log::configure(config.log.level, config.log.format);
+    // Paho would send even a connection to this machine through a web proxy.
+    unsetenv("http_proxy");
+    unsetenv("https_proxy");
+
+    log::info("meter2mqtt {} starts with {}", version(), config_file.string());
+    auto bridge = std::make_unique<Bridge>(std::move(config));
+    for (;;) {
+        const timespec second{1, 0};
+        const int number = sigtimedwait(&signals, nullptr, &second);
+        if (number == SIGTERM || number == SIGINT) {
+            break;
+        }
+        if (number == SIGHUP) {
+            reload(bridge, config_file);
+        }
+        bridge->tick(Clock::now());
+    }
+    log::info("stopping");
+    limit_the_stop();
+}
+
+}  // namespace m2m::bridge

@@ -1,0 +1,85 @@
+#include "http/page_data.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "base/json_writer.hpp"
+#include "base/version.hpp"
+
+namespace m2m::http {
+namespace {
+
+void write_device(JsonWriter& json, const DeviceStatus& device) {
+    const auto& config = *device.config;
+    json.begin_object().field("key", config.key).field("name", config.name).field("bus", config.bus);
+    json.field("unit", std::int64_t{config.unit}).field("online", device.online).field("fault", device.fault);
+    json.key("identity").begin_object();
+    json.fields(device.identity.empty() ? Fields{{"vendor", config.profile->vendor}, {"model", config.profile->model}}
+                                        : device.identity);
+    json.end_object();
+    for (const auto& reading : device.readings) {
+        if (const auto index =
+                reading->group->name == "live" ? reading->group->index_of("active_power") : std::nullopt) {
+            json.field("active_power", reading->values[*index]);
+        }
+    }
+    json.end_object();
+}
+
+void write_details(JsonWriter& json, const DeviceStatus& device) {
+    json.key("detail").begin_object().field("key", device.config->key).key("groups").begin_array();
+    for (const auto& reading : device.readings) {
+        json.begin_object()
+            .field("name", reading->group->name)
+            .field("time", reading->time)
+            .key("points")
+            .begin_array();
+        for (std::size_t index = 0; index < reading->values.size(); ++index) {
+            const auto& point = *reading->group->points[index];
+            json.begin_array().text(point.name).value(reading->values[index]).text(point.unit).end_array();
+        }
+        json.end_array().end_object();
+    }
+    json.end_array().end_object();
+}
+
+void write_recents(JsonWriter& json, std::string_view key, const std::vector<Recent>& recents) {
+    json.key(key).begin_array();
+    for (const auto& recent : recents) {
+        json.begin_object().field("device", recent.device).field("name", recent.name);
+        json.key("payload").raw(recent.json).end_object();
+    }
+    json.end_array();
+}
+
+}  // namespace
+
+std::string page_data(const Status& status, std::string_view detailed) {
+    JsonWriter json;
+    json.begin_object().text_field("version", version()).field("broker_connected", status.broker_connected);
+    json.field("undelivered_records", status.outbox_depth).field("store_fault", status.store_fault);
+    json.key("buses").begin_array();
+    for (const auto& bus : status.buses) {
+        const auto& errors = bus.traffic.errors;
+        json.begin_object().field("key", bus.key).field("url", bus.url).field("load", bus.load);
+        json.field("requests", bus.traffic.requests).field("late_polls", bus.late_polls);
+        json.field("errors", std::accumulate(errors.begin(), errors.end(), std::uint64_t{0})).end_object();
+    }
+    json.end_array().key("devices").begin_array();
+    const DeviceStatus* chosen = nullptr;
+    for (const auto& bus : status.buses) {
+        for (const auto& device : bus.devices) {
+            write_device(json, device);
+            chosen = chosen == nullptr || device.config->key == detailed ? &device : chosen;
+        }
+    }
+    json.end_array();
+    if (chosen != nullptr) {
+        write_details(json, *chosen);
+    }
+    write_recents(json, "records", status.records);
+    write_recents(json, "results", status.results);
+    return json.end_object().take();
+}
+
+}  // namespace m2m::http

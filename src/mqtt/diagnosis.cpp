@@ -1,0 +1,108 @@
+#include "mqtt/diagnosis.hpp"
+
+#include <fmt/core.h>
+#include <openssl/err.h>
+#include <openssl/ssl.h>
+
+#include <memory>
+
+namespace m2m::mqtt {
+namespace {
+
+std::string last_tls_error() {
+    const char* reason = ERR_reason_error_string(ERR_peek_last_error());
+    return reason != nullptr ? reason : "no reason given";
+}
+
+/// What is wrong with the TLS set-up; nothing if the broker cannot even be reached.
+std::optional<std::string> try_handshake(const config::Mqtt& config) {
+    ERR_clear_error();
+    const std::unique_ptr<SSL_CTX, decltype(&SSL_CTX_free)> context{SSL_CTX_new(TLS_client_method()), SSL_CTX_free};
+    if (config.ca_file.empty()) {
+        SSL_CTX_set_default_verify_paths(context.get());
+    } else if (SSL_CTX_load_verify_locations(context.get(), config.ca_file.c_str(), nullptr) != 1) {
+        return fmt::format("ca_file {} holds no certificate in PEM form", config.ca_file.string());
+    }
+    const auto& key_file = config.key_file.empty() ? config.cert_file : config.key_file;
+    SSL_CTX_set_default_passwd_cb(context.get(), [](char*, int, int, void*) { return 0; });
+    if (!config.cert_file.empty() &&
+        (SSL_CTX_use_certificate_chain_file(context.get(), config.cert_file.c_str()) != 1 ||
+         SSL_CTX_use_PrivateKey_file(context.get(), key_file.c_str(), SSL_FILETYPE_PEM) != 1)) {
+        return fmt::format("cert_file and key_file are not a certificate and its unencrypted key in PEM form ({})",
+                           last_tls_error());
+    }
+    SSL_CTX_set_verify(context.get(), SSL_VERIFY_PEER, nullptr);
+
+    const std::unique_ptr<BIO, decltype(&BIO_free_all)> connection{BIO_new_ssl_connect(context.get()), BIO_free_all};
+    SSL* tls = nullptr;
+    BIO_get_ssl(connection.get(), &tls);
+    SSL_set1_host(tls, config.host.c_str());
+    SSL_ctrl(tls, SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name, const_cast<char*>(config.host.c_str()));
+    BIO_set_conn_hostname(connection.get(), broker_address(config).c_str());
+    constexpr int seconds = 1;
+    const bool shaken = BIO_do_connect_retry(connection.get(), seconds, 20) == 1;
+
+    const auto verdict = SSL_get_verify_result(tls);
+    if (verdict == X509_V_ERR_HOSTNAME_MISMATCH || verdict == X509_V_ERR_IP_ADDRESS_MISMATCH) {
+        return fmt::format("its certificate is not for the name \"{}\"; use the name that it was issued for",
+                           config.host);
+    }
+    if (verdict != X509_V_OK) {
+        return fmt::format("its certificate is not trusted ({}); check ca_file, and this machine's clock",
+                           X509_verify_cert_error_string(verdict));
+    }
+    if (shaken || SSL_get0_peer_certificate(tls) != nullptr) {
+        return std::string{
+            "it ended the connection after the TLS handshake; it may want another client certificate "
+            "(cert_file, key_file)"};
+    }
+    if (BIO_number_written(BIO_next(connection.get())) > 0) {
+        return std::string{"that port does not speak TLS; use mqtt://, or the broker's TLS port"};
+    }
+    return std::nullopt;
+}
+
+}  // namespace
+
+std::string broker_address(const config::Mqtt& config) {
+    const bool ipv6 = config.host.find(':') != std::string::npos && !config.host.starts_with('[');
+    return fmt::format("{}:{}", ipv6 ? '[' + config.host + ']' : config.host, config.port);
+}
+
+std::string explain_failure(const config::Mqtt& config, int code) {
+    const auto broker = "the broker at " + broker_address(config);
+    switch (code) {
+        case 0:
+            break;
+        case 0x01:
+        case 0x84:
+            return broker + " does not speak this version of MQTT; set mqtt.version to \"3.1.1\" or \"5\"";
+        case 0x02:
+        case 0x85:
+            return fmt::format("{} refused the client id \"{}\"; set mqtt.client_id", broker, config.client_id);
+        case 0x04:
+        case 0x05:
+        case 0x86:
+        case 0x87:
+            return broker + " refused the login; " +
+                   (config.username.empty() ? "set mqtt.username and mqtt.password"
+                                            : "check mqtt.username and mqtt.password");
+        default:
+            return fmt::format("{} refused the connection with code 0x{:02X}; see its log", broker, code);
+    }
+    const auto tls_trouble = config.tls ? try_handshake(config) : std::nullopt;
+    return fmt::format("cannot connect to {}: {}", broker,
+                       tls_trouble.value_or("check that it runs, and mqtt.url. The bridge keeps trying"));
+}
+
+std::string explain_loss(const config::Mqtt& config, int reason) {
+    constexpr int session_taken_over = 0x8E;
+    return fmt::format(
+        "lost the connection to the broker at {}{}. {} the client id \"{}\"; give each bridge its own "
+        "mqtt.base_topic or mqtt.client_id",
+        broker_address(config), reason != 0 ? fmt::format(" (reason 0x{:02X})", reason) : "",
+        reason == session_taken_over ? "Another client has" : "If this repeats, another client may have",
+        config.client_id);
+}
+
+}  // namespace m2m::mqtt

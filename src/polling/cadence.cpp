@@ -1,0 +1,39 @@
+#include "polling/cadence.hpp"
+
+#include <algorithm>
+
+namespace m2m::polling {
+
+void Cadence::start(Instant first) {
+    next_on_grid_ = interval_ > Duration::zero() ? first : Instant::max();
+    due_ = asked_ ? first : next_on_grid_;
+}
+
+void Cadence::stop() {
+    due_ = next_on_grid_ = Instant::max();
+    asked_ = false;
+}
+
+void Cadence::ask(Instant now) {
+    due_ = std::min(due_, now);
+    asked_ = true;
+}
+
+void Cadence::resume(Instant at) {
+    due_ = at;
+}
+
+std::uint64_t Cadence::finish(Instant now) {
+    std::uint64_t left_out = 0;
+    if (next_on_grid_ <= now) {
+        const auto passed = (now - next_on_grid_) / interval_;
+        // If the next round is due already it is made late, and only those before it are lost.
+        next_on_grid_ += std::max<decltype(+passed)>(passed, 1) * interval_;
+        left_out = passed > 1 ? passed - 1 : 0;
+    }
+    due_ = next_on_grid_;
+    asked_ = false;
+    return left_out;
+}
+
+}  // namespace m2m::polling

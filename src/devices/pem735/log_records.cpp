@@ -72,6 +72,7 @@ records::Record gap_record(const Source& source, const Cursor& cursor, const Tur
     auto record = blank_record(source, cursor.key(run.first) + "-" + std::to_string(sequence_of(run.last)), now);
     record.event_type = gap_type;
     record.fields.push_back({"lost", static_cast<std::int64_t>(run.last - run.first + 1)});
+    record.fields.push_back({"reason", std::string{run.loss}});
     return record;
 }
 
@@ -87,12 +88,31 @@ std::vector<records::LogDescription> describe_logs() {
     return logs;
 }
 
+records::Record lost_cursor_record(const Source& source, Time now) {
+    auto record = blank_record(source, "", now);
+    record.key.clear();
+    record.event_type = gap_type;
+    record.fields.insert(record.fields.end(), {{"lost", Null{}}, {"reason", std::string{"cursor_unreadable"}}});
+    return record;
+}
+
+bool tells_of_administration(const Turn& turn, const Turn::Outcome& outcome) {
+    for (const auto& run : outcome.runs) {
+        for (auto count = run.first; count <= run.last; ++count) {
+            if (!run.loss.empty() || is_administrative(turn.entry(count).first<event_width>())) {
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
 void append_records(std::vector<records::Record>& records, const Meter& meter, const Source& source,
                     const Format& format, const Turn& turn, Turn::Outcome& outcome) {
     const auto context = meter.decode_context();
     auto& last_time = outcome.cursor.time;
     for (const auto& run : outcome.runs) {
-        if (run.lost) {
+        if (!run.loss.empty()) {
             records.push_back(gap_record(source, turn.cursor(), run, context.now));
             continue;
         }

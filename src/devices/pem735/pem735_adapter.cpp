@@ -11,6 +11,7 @@
 namespace m2m::devices::pem735 {
 namespace {
 
+constexpr std::string_view report_group = "en50160";
 constexpr unsigned most_idle_turns = 4;
 constexpr unsigned longest_rest = 32;  // rounds
 
@@ -19,11 +20,15 @@ struct Progress {
     const Source* source = nullptr;
     std::string cursor_name;
     std::uint32_t pointer = 0;
+    std::uint32_t previous_pointer = 0;
 
     /// With this pointer and this cursor there was nothing to read.
     std::optional<std::pair<std::uint32_t, Cursor>> settled;
-    /// The newest entry that the log is known to have held, as a cursor without fingerprints.
-    Cursor seen;
+    /// The newest entry that the log is known to have held.
+    struct {
+        std::uint64_t epoch = 0;
+        std::uint64_t count = 0;
+    } seen;
     bool looked_replaced = false;
 
     std::optional<std::uint32_t> goal;  ///< the round goes on until it is reached
@@ -50,14 +55,16 @@ public:
     }
 
     modbus::Result<bool> prepare(Meter& meter, const profile::Group& group) override {
-        return group.name == "en50160" ? reader_.select_newest_report(meter) : true;
+        return group.name == report_group ? reader_.select_newest_report(meter) : true;
     }
+
+    bool excludes_harvest(std::string_view group) const override { return group == report_group; }
 
     std::vector<records::LogDescription> logs() const override { return describe_logs(); }
 
     modbus::Result<Harvest> harvest(Meter& meter, const records::Cursors& cursors) override {
         Harvest harvest;
-        const auto done = step(meter, cursors, harvest.batch);
+        const auto done = step(meter, cursors, harvest);
         if (!done) {
             phase_ = Phase::between_rounds;
             active_.reset();
@@ -71,9 +78,10 @@ public:
         return harvest;
     }
 
+    /// A turn under way goes on: its closing proves it whatever came between, and a report takes too many steps to
+    /// begin again each time.
     void restart_harvest() override {
         phase_ = Phase::between_rounds;
-        active_.reset();
         // Clearing the event log is itself an event, so its pointer can be 1 both before and after.
         if (auto& events = logs_.front(); events.pointer == 1) {
             events.settled.reset();
@@ -101,12 +109,12 @@ private:
                progress.settled != std::pair{progress.pointer, cursor};
     }
 
-    modbus::Result<> step(Meter& meter, const records::Cursors& cursors, records::Batch& batch) {
+    modbus::Result<> step(Meter& meter, const records::Cursors& cursors, Harvest& harvest) {
         if (phase_ == Phase::between_rounds) {
             return start_round(meter, cursors);
         }
         if (phase_ == Phase::first_contact) {
-            return place_cursors(meter, cursors, batch);
+            return place_cursors(meter, cursors, harvest.batch);
         }
         if (!active_) {
             auto* const progress = choose(meter, cursors);
@@ -130,7 +138,7 @@ private:
         }
         auto read = read_pointers(meter);
         if (read) {
-            close_turn(meter, batch);
+            close_turn(meter, harvest);
         }
         return read;
     }
@@ -141,6 +149,7 @@ private:
             return words.fault();
         }
         for (auto& progress : logs_) {
+            progress.previous_pointer = progress.pointer;
             progress.pointer = unsigned_at(*words, progress.source->pointer - pointers_address);
         }
         return modbus::Done{};
@@ -158,43 +167,48 @@ private:
             progress.idle_turns = 0;
             const auto cursor = cursor_of(progress, cursors);
             progress.goal = has_work(meter, progress, cursor) ? std::optional{progress.pointer} : std::nullopt;
-            if (!cursor && (!meter.config().backfill || progress.pointer == 0)) {
+            if (needs_cursor(meter, progress, progress.pointer, cursors)) {
                 phase_ = Phase::first_contact;
+            }
+            // Should a log that cannot be read be cleared, what it held is still counted.
+            if (cursor && progress.next_rest > 0 && progress.pointer == progress.previous_pointer &&
+                progress.pointer > cursor->count) {
+                progress.seen = {cursor->epoch, progress.pointer};
             }
         }
         return read;
     }
 
+    static bool needs_cursor(const Meter& meter, const Progress& progress, std::uint32_t pointer,
+                             const records::Cursors& cursors) {
+        const bool backfills = meter.config().backfill && pointer != 0 && !cursors.contains(progress.cursor_name);
+        return !backfills && !cursor_of(progress, cursors);
+    }
+
     /// Gives every log that is met for the first time a cursor at its end, once a second reading bears that out.
     modbus::Result<> place_cursors(Meter& meter, const records::Cursors& cursors, records::Batch& batch) {
         constexpr std::uint32_t plausible_growth = 1024;
-        std::vector<std::uint32_t> before;
-        before.reserve(logs_.size());
-        for (const auto& progress : logs_) {
-            before.push_back(progress.pointer);
-        }
         auto read = read_pointers(meter);
         if (!read) {
             return read;
         }
         phase_ = Phase::turns;
-        for (std::size_t index = 0; index < logs_.size(); ++index) {
-            auto& progress = logs_[index];
-            const auto start = before[index];
-            if (cursor_of(progress, cursors) || (meter.config().backfill && start != 0) || progress.pointer < start ||
+        for (auto& progress : logs_) {
+            const auto start = progress.previous_pointer;
+            if (!needs_cursor(meter, progress, start, cursors) || progress.pointer < start ||
                 progress.pointer - start > plausible_growth) {
                 continue;
             }
-            if (cursors.contains(progress.cursor_name)) {
-                log::warning("device \"{}\": the stored position in {} is damaged; going on from its end",
-                             meter.config().key, progress.source->name);
-            }
             Cursor cursor;
             cursor.count = start;
-            batch.cursors[progress.cursor_name] = format_cursor(cursor);
-            if (has_work(meter, progress, cursor)) {
-                progress.goal = progress.pointer;
+            if (cursors.contains(progress.cursor_name)) {
+                // Its epoch is lost with it. One that no count of clearings reaches keeps the keys unique.
+                const auto now = utc_now();
+                cursor.epoch = static_cast<std::uint64_t>(now.time_since_epoch() / std::chrono::seconds{1});
+                batch.records.push_back(lost_cursor_record(*progress.source, now));
             }
+            batch.cursors[progress.cursor_name] = format_cursor(cursor);
+            progress.goal = has_work(meter, progress, cursor) ? std::optional{progress.pointer} : std::nullopt;
         }
         return read;
     }
@@ -235,7 +249,7 @@ private:
         return modbus::Done{};
     }
 
-    void close_turn(const Meter& meter, records::Batch& batch) {
+    void close_turn(const Meter& meter, Harvest& harvest) {
         auto& progress = *active_->progress;
         auto& turn = active_->turn;
         auto outcome = turn.conclude(progress.pointer);
@@ -251,12 +265,19 @@ private:
         }
         progress.looked_replaced = replaced && !progress.looked_replaced;
 
-        append_records(batch.records, meter, *progress.source, active_->format, turn, outcome);
+        append_records(harvest.batch.records, meter, *progress.source, active_->format, turn, outcome);
+        if (progress.source->kind == Source::Kind::event && tells_of_administration(turn, outcome)) {
+            harvest.settings_changed = true;
+            // A fast recorder can be cleared and full again between two rounds; only the event log tells.
+            for (auto& each : logs_) {
+                each.settled.reset();
+            }
+        }
         if (outcome.finished) {
             progress.settled = {turn.pointer(), outcome.cursor};
         }
         if (outcome.cursor != turn.cursor()) {
-            batch.cursors[progress.cursor_name] = format_cursor(outcome.cursor);
+            harvest.batch.cursors[progress.cursor_name] = format_cursor(outcome.cursor);
             progress.idle_turns = 0;
         } else if (!outcome.finished && ++progress.idle_turns >= most_idle_turns) {
             progress.sit_out();
@@ -268,40 +289,21 @@ private:
         log::info("device \"{}\": {} was cleared", meter.config().key, progress.source->name);
         auto& cursor = outcome.cursor;
         if (progress.seen.epoch == cursor.epoch && progress.seen.count > cursor.count) {
-            outcome.runs.push_back({cursor.count + 1, progress.seen.count, true});
+            outcome.runs.push_back({cursor.count + 1, progress.seen.count, "cleared"});
             cursor.count = progress.seen.count;
         }
         cursor = cursor.renewed();
         progress.goal = progress.pointer;
     }
 
-    void note_advance(Progress& progress, const Turn& turn, const Turn::Outcome& outcome) {
+    static void note_advance(Progress& progress, const Turn& turn, const Turn::Outcome& outcome) {
         progress.fault.clear();
         progress.next_rest = 0;
-        progress.seen.epoch = outcome.cursor.epoch;
-        progress.seen.count = turn.head();
-        const auto reached = sequence_of(outcome.cursor.count);
-        if (outcome.finished || (progress.goal && static_cast<std::int32_t>(reached - *progress.goal) > 0)) {
+        progress.seen = {outcome.cursor.epoch, turn.head()};
+        const auto reached = outcome.finished ? turn.pointer() : sequence_of(outcome.cursor.count);
+        if (progress.goal && static_cast<std::int32_t>(reached - *progress.goal) >= 0) {
             progress.goal.reset();
         }
-        // A fast recorder can be cleared and full again between two rounds; only the event log tells.
-        if (progress.source->kind == Source::Kind::event && has_administrative_event(turn, outcome)) {
-            for (auto& each : logs_) {
-                each.settled.reset();
-            }
-        }
-    }
-
-    static bool has_administrative_event(const Turn& turn, const Turn::Outcome& outcome) {
-        for (const auto& run : outcome.runs) {
-            for (auto count = run.first; count <= run.last; ++count) {
-                // What was lost may have been one.
-                if (run.lost || is_administrative(turn.entry(count).first<event_width>())) {
-                    return true;
-                }
-            }
-        }
-        return false;
     }
 
     std::vector<Progress> logs_;

@@ -49,6 +49,12 @@ modbus::Result<Format> read_format(Meter& meter, const Source& source);
 void append_records(std::vector<records::Record>& records, const Meter& meter, const Source& source,
                     const Format& format, const Turn& turn, Turn::Outcome& outcome);
 
+/// The gap of unknown size that a damaged cursor leaves.
+records::Record lost_cursor_record(const Source& source, Time now);
+
+/// Whether a turn of the event log has an administrative event, or a loss that may hide one.
+bool tells_of_administration(const Turn& turn, const Turn::Outcome& outcome);
+
 /// Something about one log that asking again at once will not change.
 modbus::Fault refusal(std::string message);
 

@@ -20,7 +20,7 @@ bool is_blank(Registers entry) {
 }
 
 void extend(std::vector<Turn::Run>& runs, const Turn::Run& run) {
-    if (!runs.empty() && runs.back().lost == run.lost) {
+    if (!runs.empty() && runs.back().loss == run.loss) {
         runs.back().last = run.last;
     } else {
         runs.push_back(run);
@@ -89,17 +89,17 @@ Turn::Outcome Turn::conclude(std::uint32_t later_pointer) {
         return only(Verdict::replaced);
     }
     // The meter kept its entries through a change of columns, and nothing says which of the unread ones have which.
-    return advance(other_setup ? head_ + 1 : oldest);
+    return other_setup ? advance(head_ + 1, "setup_changed") : advance(oldest, "overwritten");
 }
 
-Turn::Outcome Turn::advance(std::uint64_t oldest) const {
+Turn::Outcome Turn::advance(std::uint64_t oldest, std::string_view loss) const {
     Outcome outcome{Verdict::advanced, {}, cursor_, false};
     const auto unread = std::max(cursor_.count + 1, oldest);
     if (unread > cursor_.count + 1 && !first_contact_) {
-        outcome.runs.push_back({cursor_.count + 1, unread - 1, true});
+        outcome.runs.push_back({cursor_.count + 1, unread - 1, loss});
     }
     for (auto count = unread; count < end_; ++count) {
-        extend(outcome.runs, {count, count, is_blank(entry(count))});
+        extend(outcome.runs, {count, count, is_blank(entry(count)) ? "missing" : ""});
     }
 
     auto& cursor = outcome.cursor;

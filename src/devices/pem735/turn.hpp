@@ -29,7 +29,7 @@ public:
     struct Run {
         std::uint64_t first;
         std::uint64_t last;
-        bool lost;
+        std::string_view loss;  ///< why they are lost; empty if they were read
     };
 
     enum class Verdict {
@@ -66,7 +66,8 @@ public:
 
 private:
     std::uint32_t fingerprint_of(std::uint64_t count) const;
-    Outcome advance(std::uint64_t oldest) const;
+    /// Whatever is unread before `oldest` is lost.
+    Outcome advance(std::uint64_t oldest, std::string_view loss) const;
 
     Cursor cursor_;
     Store store_;

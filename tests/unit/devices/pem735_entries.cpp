@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <set>
@@ -140,9 +141,8 @@ TEST_CASE("PEM735 decodes exactly the subclasses of table 14.3, to the types tha
         disturbances.insert(decode_power_quality(coded_entry<16>(code >> 8U, code & 0xFFU, {}), 100).event_type);
     }
     CHECK(decoded == expected);
-    CHECK_THAT(event_types(), Catch::Matchers::UnorderedEquals(std::vector(events.begin(), events.end())));
-    CHECK_THAT(power_quality_types(),
-               Catch::Matchers::UnorderedEquals(std::vector(disturbances.begin(), disturbances.end())));
+    CHECK(std::ranges::is_permutation(event_types(), events));
+    CHECK(std::ranges::is_permutation(power_quality_types(), disturbances));
 }
 
 TEST_CASE("PEM735 power-quality values take their type from the subclass") {

@@ -117,7 +117,8 @@ TEST_CASE("PEM735 event ring") {
 TEST_CASE("PEM735 does not take a wrong pointer for the end of a log that it meets") {
     Pem735Rig rig;
     rig.add_events(1100);
-    rig.glitch(GENERATE(1, 2), GENERATE(0U, 70000U));
+    const int nth = GENERATE(1, 2);
+    rig.glitch(nth, GENERATE(0U, 70000U));
     CHECK(rig.round().empty());
     CHECK(rig.round().empty());
     rig.add_events(1);

@@ -15,7 +15,7 @@ Value find_value(const profile::Facts& facts, std::string_view name) {
 class Emmod201Adapter final : public Adapter {
 public:
     std::vector<records::LogDescription> logs() const override {
-        return {{std::string{log_name}, {"data_set", "cleared", "setup_changed", "gap"}}};
+        return {{std::string{log_name}, {"data_set", "log_cleared", "setup_changed", "gap"}}};
     }
 
     modbus::Result<Harvest> harvest(Meter& meter, const records::Cursors& cursors) override {

@@ -29,18 +29,30 @@ modbus::Result<Harvest> LoggerReader::step(const Access& access, const records::
 
 modbus::Result<Harvest> LoggerReader::read_status(const Access& access, const std::optional<std::string>& cursor) {
     const auto now = access.steady();
-    if (now < rest_until_) {
+    if (caught_up_ && caught_up_->cursor != cursor) {
+        caught_up_.reset();
+    }
+    if (now >= rest_until_ || cursor != attempted_) {
+        attempts_ = 0;
+    }
+    if (now < rest_until_ && caught_up_) {
         return Harvest{};
     }
+    // A round that broke off begins again at once, but not so often that the logger stands still for ever. The fault
+    // keeps a command from clearing what is unread.
+    if (attempts_ >= max_attempts) {
+        return modbus::Fault{.kind = modbus::FaultKind::refused,
+                             .message = "the logger could not be read to its end, and gets a few seconds of rest",
+                             .sent = false};
+    }
+    ++attempts_;
+    attempted_ = cursor;
     const auto words = access.read(status_address, status_registers);
     if (!words) {
         return words.fault();
     }
     last_request_ = now;
     current_ = Sighting{now, access.utc(), decode_status(*words), cursor};
-    if (caught_up_ && caught_up_->cursor != cursor) {
-        caught_up_.reset();
-    }
     // Only a shifting logger can take a data set without showing it here.
     if (caught_up_ && caught_up_->status == current_->status && !current_->status.shifting()) {
         caught_up_ = current_;

@@ -48,12 +48,16 @@ private:
     modbus::Result<Harvest> read_data(const Access& access);
     bool stale(Instant now) const;
 
+    static constexpr int max_attempts = 3;
+
     Options options_;
     std::optional<Sighting> current_;    ///< of the round under way
     std::optional<Sighting> caught_up_;  ///< of the last round that left nothing unread
     std::optional<Round> round_;
     Instant last_request_;
     Instant rest_until_;
+    std::optional<std::string> attempted_;  ///< the cursor from which the last rounds began
+    int attempts_ = 0;                      ///< how many did, with no rest between them
     log::RepeatingFault trouble_;
 };
 

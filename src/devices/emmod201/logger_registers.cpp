@@ -73,7 +73,7 @@ Setup decode_setup(std::span<const std::uint16_t> words) {
 
 Status decode_status(std::span<const std::uint16_t> words) {
     Status status{.values = words[1],
-                  .full = (words[0] & 0x0100U) != 0,
+                  .full = (words[0] & 0x0100U) != 0 && words[1] > 0,
                   .mode = static_cast<std::uint16_t>(words[0] & 0xFE00U),
                   .power_failures = words[0] & 0x00FFU};
     for (const auto address : words.subspan(2)) {

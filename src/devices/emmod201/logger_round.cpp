@@ -46,6 +46,15 @@ bool Round::timer_ran_on() const {
            stored_->power_failures == outset_.status.power_failures;
 }
 
+/// Whether an interval can have ended after the round before, and have been erased unseen.
+bool Round::may_have_missed_one() const {
+    constexpr std::chrono::seconds moment{5};
+    constexpr std::chrono::seconds margin{15};
+    const bool not_yet_due =
+        stored_->time && stored_->interval.count() > 0 && outset_.now + margin < *stored_->time + stored_->interval;
+    return !outset_.previous || (outset_.previous->ago > moment && !not_yet_due);
+}
+
 std::optional<std::size_t> Round::intervals_by_clock() const {
     if (!outset_.status.shifting() || watching() || !timer_ran_on() || outset_.now < *stored_->time) {
         return std::nullopt;
@@ -135,21 +144,24 @@ void Round::announce(Seam seam, records::Batch& batch) {
         }
         add({.time = outset_.now, .event_type = "gap", .fields = std::move(fields)}, batch);
     };
-    const auto emptied = [&](const std::string& event_type, bool lost_some) {
-        if (lost_some) {
-            gap(event_type);
-        }
-        add({.time = outset_.now, .event_type = event_type}, batch);
+    const auto note = [&](std::string event_type) {
+        add({.time = outset_.now, .event_type = std::move(event_type)}, batch);
     };
     switch (seam) {
         case Seam::none:
             break;
         case Seam::cleared:
-            emptied("cleared", !watching());
+            if (may_have_missed_one()) {
+                gap("log_cleared");
+            }
+            note("log_cleared");
             break;
         case Seam::setup_changed:
         case Seam::setup_changed_unreadable:
-            emptied("setup_changed", !watching() || seam == Seam::setup_changed_unreadable);
+            if (may_have_missed_one() || seam == Seam::setup_changed_unreadable) {
+                gap("setup_changed");
+            }
+            note("setup_changed");
             break;
         case Seam::overwritten:
             gap("overwritten");
@@ -194,7 +206,7 @@ records::Batch Round::take() {
         const auto seam = std::get<Resume>(finding_).seam;
         const bool nothing_unread = cursor_.trail.position == image_.size();
         // A run that fills the logger is reported when it ends.
-        uniform_ = nothing_unread && seam == Seam::identical;
+        uniform_ = nothing_unread && seam == Seam::identical && cursor_.trail.landmark.size() == 1;
         if (uniform_ || (nothing_unread && stored_ && seam == Seam::none)) {
             finished_ = true;
             return batch;

@@ -43,6 +43,7 @@ private:
     void search();
     bool watching() const;
     bool timer_ran_on() const;
+    bool may_have_missed_one() const;
     std::optional<std::size_t> intervals_by_clock() const;
     std::optional<Time> newest_time(std::size_t unread, Seam seam) const;
     std::size_t first_timed_set() const;

@@ -27,12 +27,7 @@ public:
     modbus::Result<Fields> identify(Meter& meter) override {
         const auto id = meter.link().report_server_id(meter.unit());
         if (!id) {
-            // Some gateways drop or garble a function that they do not know. The polls tell whether the meter is there.
-            if (id.fault().kind == modbus::FaultKind::cancelled) {
-                return id.fault();
-            }
-            log::debug("device \"{}\": no model from function 17: {}", meter.config().key, id.fault().message);
-            return Fields{};
+            return id.fault().kind == modbus::FaultKind::refused ? modbus::Result<Fields>{Fields{}} : id.fault();
         }
         const auto name = product_name(*id);
         if (name != "DM5000") {

@@ -1,4 +1,4 @@
-"""Raw DM5000 and EMMOD201 registers, typed from the manuals. Until a test says otherwise, a value is its own address."""
+"""Raw DM5000 and EMMOD201 registers, typed from the manuals. To begin with, a value is its own address."""
 
 import struct
 

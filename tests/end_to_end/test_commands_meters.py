@@ -76,10 +76,9 @@ def test_pem735_outputs(site):
     site.done("pulse_width_relay_4", "0", "10 1B ED 00 01 02 00 00")
     site.done("relay_4", "on", "05 23 98 FF 00", "05 23 99 FF 00")
     site.client.wait_json("meter2mqtt/m1/state/status", lambda state: state["relay_4"])
+    site.done("output_2", "0", "05 23 A2 FF 00", "05 23 A3 FF 00")
     site.simulator.control("set 1 switching direct")
     site.done("relay_4", "off", "05 23 9B FF 00")
-    site.simulator.control("set 1 switching armed")
-    site.done("output_2", "0", "05 23 A2 FF 00", "05 23 A3 FF 00")
     site.refused("tariff", "1", "device_refused", "no tariffs")
 
 
@@ -143,8 +142,9 @@ def test_broadcast_on_a_serial_line(site, client):
     site.refused("tariff", "1", "unknown_command", "has no broadcast", target="bus/line")
 
 
-def test_lost_replies(site):
-    site = site("bender-pem735", "janitza-umg96-s2", line='timeout = "1s"', extra='poll = { logs = "off" }')
+def test_lost_replies_on_a_serial_line(site):
+    meters = ("bender-pem735,switching=direct", "janitza-umg96-s2")
+    site = site(*meters, line='timeout = "1s"', extra='poll = { logs = "off" }', listen="pty")
     site.simulator.control("fault 2 lose_write_reply x1")
     result, writes = site.ask("tariff_apparent_energy", "2", "m2")
     assert (result["status"], result["confirmed"], writes) == ("ok", True, ["10 02 70 00 01 02 00 02"] * 2)
@@ -153,7 +153,6 @@ def test_lost_replies(site):
     result, writes = site.ask("reset_energy", "", "m2")
     assert (result["status"], result["confirmed"], writes) == ("ok", True, ["10 01 FB 00 01 02 00 01"])
 
-    site.simulator.control("set 1 switching direct")
     site.simulator.control("fault 1 lose_write_reply x1")
     result, writes = site.ask("relay_2", "ON")  # the pulse ends while the bridge waits for the reply
     assert writes == ["05 23 91 FF 00"]

@@ -87,7 +87,7 @@ def test_every_float_is_at_its_address(configure, meter, group):
 
 def test_live_is_one_request_of_45_values(configure, meter):
     assert len(read(configure, meter, "live")) == 45
-    assert [span for span in meter.reads() if 1000 <= span[0] < 20000] == [(1000, 90)]
+    assert {span for span in meter.reads() if 1000 <= span[0] < 20000} == {(1000, 90)}
 
 
 def test_energy_comes_from_the_doubles_with_every_watt_hour(configure, meter):

@@ -1,0 +1,45 @@
+"""The command line of scripts/bench."""
+
+import argparse
+import sys
+
+from rig import machine, row
+from soak import soak
+from workloads import WORKLOADS
+
+
+def chosen_runs():
+    """As (title, function)."""
+    listing = "\n".join(f"  {name:<10}{workload.__doc__}" for name, workload in WORKLOADS.items())
+    parser = argparse.ArgumentParser(
+        usage="scripts/bench [WORKLOAD...]\n       scripts/bench soak [MINUTES]",
+        description=f"Runs the named workloads, or all of them:\n\n{listing}\n\nThe soak takes 20 minutes by default.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("names", nargs="*", help=argparse.SUPPRESS)
+    names = parser.parse_args().names
+    if names[:1] == ["soak"]:
+        minutes = " ".join(names[1:]) or "20"
+        if not minutes.replace(".", "", 1).isdecimal():
+            parser.error(f"{minutes!r} is not a number of minutes")
+        return [(f"soak: {minutes} minutes with faults", lambda: soak(float(minutes)))]
+    if unknown := [name for name in names if name not in WORKLOADS]:
+        parser.error(f"no workload {unknown[0]!r}; there are {', '.join(WORKLOADS)}")
+    return [(f"{name}: {WORKLOADS[name].__doc__}", WORKLOADS[name]) for name in names or WORKLOADS]
+
+
+def main():
+    runs = chosen_runs()
+    print(machine())
+    print(" ", row("", "bridge", "baseline", "target", ""))
+    passed = True
+    for title, run in runs:
+        print(title)
+        for figure in run():
+            print(" ", figure)
+            passed &= figure.passed
+    return 0 if passed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -8,7 +8,7 @@ import pytest
 from harness import schemas
 from harness.bridge import Bridge
 from harness.broker import Broker, Client
-from harness.raw_meter import RawMeter
+from harness.raw_meter import RawMeter, words
 from harness.simulator import Simulator
 
 
@@ -61,3 +61,13 @@ def configure(keep, tmp_path):
 def bridge(configure, broker):
     """A bridge running against the broker."""
     return lambda tables, **keys: configure(tables, broker.url, **keys).start()
+
+
+@pytest.fixture
+def s2_meter(raw_meter):
+    """The live values and the counters of a UMG 96-S2, at the manual's addresses."""
+    made = raw_meter()
+    made.fill(1000, 1089)
+    made.fill(3000, 3335)
+    made.put(1000, words("f", 230.1))
+    return made

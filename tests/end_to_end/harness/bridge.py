@@ -17,6 +17,12 @@ def bus(url, extra="", key="line"):
     return f'[bus.{key}]\nurl = "{url}"\n{framing}{timeout}{extra}\n'
 
 
+def only(**intervals):
+    """A poll key with every other group off."""
+    groups = dict.fromkeys(["live", "status", "energy", "means", "extremes", "logs"], "off") | intervals
+    return "poll = { " + ", ".join(f'{group} = "{interval}"' for group, interval in groups.items()) + " }\n"
+
+
 class Bridge:
     """`tables` are the buses and devices; `top`, `mqtt` and `http` are more keys for those places in the file."""
 

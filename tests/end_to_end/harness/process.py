@@ -1,5 +1,6 @@
 """Child processes, free ports, and waiting for a condition."""
 
+import http.client
 import os
 import signal
 import socket
@@ -7,11 +8,12 @@ import subprocess
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 ROOT = Path(__file__).resolve().parents[3]
 EXECUTABLE = os.environ.get("METER2MQTT", str(ROOT / "build" / "bin" / "meter2mqtt"))
 # Generous, because it only bounds a failure: a passing test never waits this long.
-PATIENCE = 45
+PATIENCE = int(os.environ.get("METER2MQTT_PATIENCE", "45"))
 SANITIZER_MARKS = ("ERROR: AddressSanitizer", "ERROR: LeakSanitizer", "WARNING: ThreadSanitizer", "runtime error:")
 
 
@@ -40,6 +42,17 @@ def free_port():
 def accepts(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def fetch(port, path, method="GET"):
+    """An HTTP request to loopback; the result has `status` and `text`."""
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)
+    try:
+        connection.request(method, path)
+        response = connection.getresponse()
+        return SimpleNamespace(status=response.status, text=response.read().decode())
+    finally:
+        connection.close()
 
 
 def meter2mqtt(*arguments, env=None, cwd=None):

@@ -1,0 +1,184 @@
+"""Polling, publishing and availability, with the real executable and a real broker."""
+
+import itertools
+import re
+import signal
+from datetime import datetime
+
+import pytest
+from harness.bridge import bus, device, only
+from harness.broker import Broker, Client
+from harness.process import free_port, wait_until
+from harness.raw_meter import words
+
+S2 = "janitza-umg96-s2"
+METERS = [S2, "janitza-umg96-pa", "bender-pem735", "camille-bauer-dm5000", "camille-bauer-emmod201"]
+LIVE = "meter2mqtt/main/state/live"
+AVAILABILITY = "meter2mqtt/main/availability"
+
+
+def polls_pass(s2_meter, count=3):
+    before = len(s2_meter.requests)
+    wait_until(lambda: len(s2_meter.requests) >= before + count, "more polls")
+
+
+@pytest.mark.parametrize("listen", ["tcp://127.0.0.1:0", "rtu+tcp://127.0.0.1:0", "pty"])
+def test_five_meters_share_one_line(simulator, bridge, client, listen):
+    line = simulator(*(f"{unit}={name}" for unit, name in enumerate(METERS, 1)), listen=listen, trace=False)
+    devices = [device(f"m{unit}", name, unit, 'poll = { live = "300ms" }') for unit, name in enumerate(METERS, 1)]
+    bridge(bus(line.url) + "".join(devices))
+    for unit in range(1, 6):
+        topic = f"meter2mqtt/m{unit}"
+        client.wait_text(f"{topic}/availability", "online")
+        first, second = (message.json for message in client.wait_count(f"{topic}/state/live", 2)[:2])
+        assert 207 < first["voltage_l1_n"] < 253 and 49 < first["frequency"] < 51
+        assert first["active_power"] != second["active_power"]
+        energy = client.wait_json(f"{topic}/state/energy")
+        assert energy["active_energy_import"] > 0 and energy["active_energy_export"] >= 0
+        units = client.wait_json(f"{topic}/info")["groups"]
+        assert units["live"]["points"].keys() == first.keys() - {"time"}
+        assert units["energy"]["points"]["active_energy_import"] == "kWh"
+
+
+@pytest.mark.parametrize("version", ["5", "3.1.1"])
+def test_topics_are_retained_and_numbers_short(s2_meter, bridge, client, broker, keep, version):
+    bridge(bus(s2_meter.url) + device("main", S2, extra=only(live="1h")), mqtt=f'version = "{version}"')
+    text = client.wait(LIVE).text
+    assert re.match(r'\{"time":"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z","voltage_l1_n":230\.1,"voltage_l2_n":0,', text)
+    assert f"(p{5 if version == '5' else 2}, c1" in broker.process.log.split("as meter2mqtt")[1].splitlines()[0]
+
+    client.wait("meter2mqtt/bridge/health")
+    latecomer = keep(Client(broker.port))
+    for topic, qos in {"bridge/availability": 1, "bridge/health": 0, "main/availability": 1, "main/info": 1}.items():
+        message = latecomer.wait(f"meter2mqtt/{topic}")
+        assert (message.retained, message.qos) == (True, qos)
+    assert (latecomer.wait(LIVE).text, latecomer.wait(LIVE).qos) == (text, 0)
+
+
+@pytest.mark.parametrize("unit", [0, 255])
+def test_any_unit_on_tcp(s2_meter, bridge, client, unit):
+    bridge(bus(s2_meter.url) + device("main", S2, unit, only(live="1h")))
+    assert client.wait_json(LIVE)["voltage_l1_n"] == 230.1
+    assert {asked for asked, _ in s2_meter.requests} == {unit}
+
+
+def test_a_deadband_counts_from_what_was_published(s2_meter, bridge, client):
+    bridge(bus(s2_meter.url) + device("main", S2, extra=only(live="20ms") + 'deadband = { "voltage_*" = 0.2 }'))
+    client.wait(LIVE)
+    for volts in (230.2, 230.3, 230.4):
+        s2_meter.put(1000, words("f", volts))
+        polls_pass(s2_meter)
+    s2_meter.put(1046, words("f", 0.001))
+    client.wait_json(LIVE, lambda state: state["current_l1"] == 0.001)
+    assert [message.json["voltage_l1_n"] for message in client.on(LIVE)] == [230.1, 230.4, 230.4]
+
+
+def test_the_heartbeat_repeats_unchanged_state(s2_meter, bridge, client):
+    bridge(bus(s2_meter.url) + device("main", S2, extra=only(live="20ms") + 'heartbeat = "300ms"'))
+    times = [datetime.fromisoformat(message.json["time"]) for message in client.wait_count(LIVE, 3)]
+    assert all((later - earlier).total_seconds() > 0.1 for earlier, later in itertools.pairwise(times))
+
+
+def test_get_reads_any_group_at_once(s2_meter, bridge, client):
+    s2_meter.put(3028, words("d", 1_234_567_890.125))
+    running = bridge(bus(s2_meter.url) + device("main", S2, extra=only(live="1h")))
+    client.wait(LIVE)
+    client.publish("meter2mqtt/main/get/live")
+    client.wait_count(LIVE, 2)
+    client.publish("meter2mqtt/main/get/energy")
+    assert client.wait_json("meter2mqtt/main/state/energy")["active_energy_import"] == 1_234_567.890125
+    client.publish("meter2mqtt/main/get/enrgy")
+    running.process.wait_log('has no group "enrgy"; did you mean "energy"?')
+
+
+def test_a_selection_shrinks_the_reads_and_points_come_bare(s2_meter, bridge, client):
+    keys = 'include = ["voltage_l*_n", "voltage_l1_l2"]\nexclude = ["*_l3_n"]\npoint_topics = true'
+    bridge(bus(s2_meter.url) + device("main", S2, extra=only(live="20ms") + keys))
+    assert list(client.wait_json(LIVE)) == ["time", "voltage_l1_n", "voltage_l2_n", "voltage_l1_l2"]
+    client.wait_text("meter2mqtt/main/point/voltage_l1_n", "230.1")
+    before = len(s2_meter.requests)
+    s2_meter.put(1002, words("f", float("nan")))
+    client.wait_text("meter2mqtt/main/point/voltage_l2_n", "null")
+    assert set(s2_meter.reads(before)) == {(1000, 8)}
+    assert len(client.on("meter2mqtt/main/point/voltage_l1_n")) == 1
+
+
+def test_a_glitch_of_a_counter_is_never_published_but_a_reset_is(s2_meter, bridge, client):
+    energy = "meter2mqtt/main/state/energy"
+    s2_meter.put(3028, words("d", 12_000_000))
+    glitches = []
+
+    def glitch_once(_unit, pdu):
+        if pdu[1:3] != (3000).to_bytes(2, "big") or not glitches:
+            return None
+        s2_meter.put(3028, words("d", glitches.pop()))
+        reply = s2_meter.from_tables(pdu)
+        s2_meter.put(3028, words("d", 12_000_000))
+        return reply
+
+    s2_meter.hook = glitch_once
+    glitches.append(5)
+    bridge(bus(s2_meter.url) + device("main", S2, extra=only(energy="20ms")))
+    client.wait(energy)
+    for wrong in (0, 9e12, 12_000_500):
+        glitches.append(wrong)
+        wait_until(lambda: not glitches, "the glitch to be read")
+        polls_pass(s2_meter, 12)
+    s2_meter.put(3028, words("d", 0))
+    client.wait_json(energy, lambda state: state["active_energy_import"] == 0)
+    assert [message.json["active_energy_import"] for message in client.on(energy)] == [12_000, 0]
+
+
+def test_one_failure_is_no_outage_but_three_are(s2_meter, bridge, client):
+    running = bridge(bus(s2_meter.url, 'timeout = "1s"') + device("main", S2, extra=only(live="20ms")))
+    client.wait(LIVE)
+    silences = [b""]
+    s2_meter.hook = lambda *_: silences.pop() if silences else None
+    wait_until(lambda: not silences, "the request that gets no reply")
+    polls_pass(s2_meter)
+    assert [message.text for message in client.on(AVAILABILITY)] == ["online"]
+
+    s2_meter.hook = lambda _unit, pdu: bytes([pdu[0] | 0x80, 0x0B])
+    client.wait_text(AVAILABILITY, "offline")
+    since = client.mark()
+    s2_meter.hook = lambda *_: None
+    client.wait_text(AVAILABILITY, "online", since)
+    assert client.wait_json(LIVE, since=since)["voltage_l1_n"] == 230.1
+    running.process.wait_log("2 more times")
+
+
+def test_a_meter_of_another_kind_is_not_online_with_nothing_but_nulls(raw_meter, bridge, client):
+    running = bridge(bus(raw_meter().url) + device("main", S2, extra=only(live="20ms")))
+    client.wait_text(AVAILABILITY, "offline")
+    running.process.wait_log("check the profile")
+    assert not client.on(LIVE)
+
+
+def test_it_waits_for_the_broker_and_the_meter(configure, simulator, keep, tmp_path):
+    broker, port = keep(Broker(tmp_path)), free_port()
+    running = configure(bus(f"tcp://127.0.0.1:{port}") + device("main", S2), broker.url).start()
+    running.process.wait_log("cannot connect to the broker")
+    running.process.wait_log('device "main" is offline')
+    client = keep(Client(broker.start().port))
+    client.wait_text(AVAILABILITY, "offline")
+    simulator(f"1={S2}", listen=f"tcp://127.0.0.1:{port}")
+    client.wait_text(AVAILABILITY, "online")
+    client.wait(LIVE)
+
+
+def test_the_last_will_and_a_clean_stop(s2_meter, bridge, client):
+    topic = "meter2mqtt/bridge/availability"
+    running = bridge(bus(s2_meter.url, 'timeout = "30s"') + device("main", S2, extra=only(live="20ms")))
+    client.wait_text(topic, "online")
+    running.process.kill()
+    client.wait_text(topic, "offline")
+
+    since = client.mark()
+    running.start()
+    client.wait(LIVE, since=since)
+    unanswered = []
+    s2_meter.hook = lambda _unit, pdu: unanswered.append(pdu) or b""
+    wait_until(lambda: unanswered, "a request that hangs")
+    assert running.process.stop(signal.SIGTERM) == 0
+    client.wait_text(topic, "offline", since)
+    assert "no reply" not in running.process.log

@@ -1,0 +1,81 @@
+"""SIGHUP."""
+
+import socket
+
+from harness.bridge import bus, device, only
+from harness.broker import Client
+from harness.process import fetch, free_port
+from harness.raw_meter import words
+
+S2 = "janitza-umg96-s2"
+STEADY = device("steady", S2, 1, only(live="1h"))
+
+
+def test_only_what_changed_is_touched(s2_meter, raw_meter, bridge, client, broker, keep):
+    before = device("changing", S2, 2, only(live="1h", energy="1h") + "point_topics = true")
+    running = bridge(bus(s2_meter.url) + STEADY + before + device("leaving", S2, 3, only(live="1h")))
+    for topic in ("steady/state/live", "changing/state/energy", "changing/point/frequency", "leaving/state/live"):
+        client.wait(f"meter2mqtt/{topic}")
+    since, requests = client.mark(), len(s2_meter.requests)
+
+    other = raw_meter()
+    other.fill(1000, 1089)
+    after = device("changing", S2, 2, only(live="1h") + 'include = ["voltage_l1_n"]')
+    coming = bus(other.url, key="other") + device("coming", S2, 1, only(live="1h"), bus="other")
+    running.reload(bus(s2_meter.url) + STEADY + after + coming)
+    client.wait("meter2mqtt/coming/state/live")
+    assert list(client.wait_json("meter2mqtt/changing/state/live", since=since)) == ["time", "voltage_l1_n"]
+    client.wait_text("meter2mqtt/leaving/state/live", "", since)
+
+    assert not client.on("meter2mqtt/steady/#", since) and not client.on("meter2mqtt/bridge/availability", since)
+    assert {unit for unit, _ in s2_meter.requests[requests:]} == {2}
+    latecomer = keep(Client(broker.port))
+    latecomer.publish("end")
+    latecomer.wait("end")
+    assert not latecomer.on("meter2mqtt/leaving/#")
+    assert {m.topic.split("/", 2)[2] for m in latecomer.on("meter2mqtt/changing/#")} == {
+        "availability",
+        "info",
+        "state/live",
+    }
+
+
+def test_a_bad_file_leaves_the_old_one_running(s2_meter, bridge, client):
+    running = bridge(bus(s2_meter.url) + STEADY)
+    client.wait("meter2mqtt/steady/state/live")
+    running.reload(bus(s2_meter.url) + STEADY.replace("umg96-s2", "umg96s2"))
+    running.process.wait_log("the old configuration stays in force")
+    assert "config.toml:" in running.process.log and 'did you mean "janitza-umg96-s2"' in running.process.log
+
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        own_port, running.http_port = running.http_port, taken.getsockname()[1]
+        for count, keys in enumerate(("", 'base_topic = "elsewhere"'), 2):
+            running.reload(bus(s2_meter.url) + STEADY, mqtt=keys)
+            running.process.wait_log("the old configuration stays in force", count)
+            assert fetch(own_port, "/healthz").status == 200
+
+    running.process.wait_log("connected to the broker", 2)
+    s2_meter.put(1000, words("f", 240))
+    client.publish("meter2mqtt/steady/get/live")
+    client.wait_json("meter2mqtt/steady/state/live", lambda state: state["voltage_l1_n"] == 240)
+
+
+def test_the_broker_settings_and_the_port_can_change_too(s2_meter, bridge, client):
+    running = bridge(bus(s2_meter.url) + STEADY)
+    client.wait("meter2mqtt/steady/state/live")
+    running.http_port = free_port()
+    running.reload(bus(s2_meter.url) + STEADY, mqtt='base_topic = "plant/hall"')
+    client.wait("plant/hall/steady/state/live")
+    client.wait_text("meter2mqtt/bridge/availability", "offline")
+    assert fetch(running.http_port, "/readyz").status == 200
+
+
+def test_a_permission_ends_with_the_reload(s2_meter, bridge, client):
+    s2_meter.fill(618, 624)
+    running = bridge(bus(s2_meter.url) + STEADY + 'allow = ["tariff"]')
+    client.wait_text("meter2mqtt/steady/availability", "online")
+    assert client.ask("steady", "tariff", "2")["status"] == "ok"
+    running.reload(bus(s2_meter.url) + STEADY)
+    running.process.wait_log("reloaded")
+    assert client.ask("steady", "tariff", "1")["error"] == "not_allowed"
+    assert len(s2_meter.writes()) == 1

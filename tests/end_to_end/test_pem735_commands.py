@@ -116,7 +116,7 @@ def test_allow_alone_erases_nothing_that_lasts(meter, start):
     ask = start('allow = ["*"]')
     for command in [*(name for name in CLEAR_REGISTERS if not name.startswith("trigger_")), "close_month"]:
         assert ask(command) == ("not_allowed", []), command
-    assert ask("pulse_width_relay_1", "0") == ("not_allowed", [])
+    assert ask("relay_1_pulse_width", "0") == ("not_allowed", [])
     # With the month ended by hand, a reset moves this month's values over the last month's.
     meter.put(7081, [0xFFFF])
     assert ask("reset_extremes")[1] == []
@@ -129,7 +129,7 @@ def test_presets_and_settings(meter, start, client):
         ("preset_active_energy_import", "123456", frame(300, 0x0001, 0xE240)),
         ("preset_pulse_count_8", "7", frame(694, 0, 7)),
         ("preset_harmonic_reactive_energy_export_h31", "1", frame(60650, 0, 1)),
-        ("pulse_width_relay_1", "2.5", frame(7146, 25)),
+        ("relay_1_pulse_width", "2.5", frame(7146, 25)),
         ("setpoint_32_upper_limit", "253", frame(7912, *words("f", 253))),
         ("logic_1_enabled", "ON", frame(7920, 1)),
         ("recorder_1_depth", "100", frame(8186, 100)),

@@ -137,3 +137,26 @@ def test_what_happened_while_the_bridge_was_down(raw_meter, bridge, client):
     keys = ["0/1", "0/2", "0/3", "1/1", "1/2", "1/3", "1/4", "1/5", "1/6-16", *(f"1/{n}" for n in range(17, 1041))]
     assert list(unique) == [f"main/event/{key}" for key in keys]
     assert unique["main/event/1/6-16"]["lost"] == 11
+
+
+def test_every_log_of_the_simulator(simulator, bridge, client):
+    simulated = simulator("1=bender-pem735")
+    keys = {"event": "", "power_quality": "", "energy_log": "", "en50160": ""}
+    keys |= {"recorder_1": "recorder_1/", "waveform_1": "waveform_1/"}
+    pointers = {source: simulated.control(f"log 1 {source} 2")["pointer"] for source in keys}
+    bridge(tables(simulated, QUICK + 'backfill = true\nallow_destructive = ["clear_*"]'))
+    found = {
+        source: record(client, source.removesuffix("_1"), f"{prefix}0/{pointers[source]}")
+        for source, prefix in keys.items()
+    }
+    # The simulator writes an entry's number into it.
+    assert found["event"]["value"] == pointers["event"]
+    assert found["power_quality"]["duration"] == pointers["power_quality"] / 1000
+    assert found["recorder_1"]["values"]["voltage_l1_n"] == pointers["recorder_1"]
+    assert found["energy_log"]["values"]["active_energy_import"] == pointers["energy_log"] / 100
+    assert found["en50160"]["values"]["en50160_frequency_flagged"] == pointers["en50160"]
+
+    assert client.ask("main", "clear_recorder_1")["status"] == "ok"
+    simulated.control("log 1 recorder_1 5")
+    record(client, "recorder", "recorder_1/1/5")
+    client.wait_json("meter2mqtt/main/record/event", lambda each: each.get("log") == "recorder")

@@ -16,7 +16,7 @@ struct Pem735Rig {
     using Words = modbus::Words;
 
     FakeLink link;
-    std::shared_ptr<config::Device> device = builtin_device("bender-pem735");
+    std::shared_ptr<config::Device> device = device_config(profile_without_spectra());
     std::unique_ptr<devices::Meter> meter;
     records::Cursors cursors;
     std::vector<records::Record> records;
@@ -142,6 +142,18 @@ struct Pem735Rig {
     }
 
 private:
+    /// Laying out their thousands of points for every section would take most of these tests' time.
+    static std::shared_ptr<const profile::Profile> profile_without_spectra() {
+        static const auto shared = [] {
+            auto copy = std::make_shared<profile::Profile>(*builtin_device("bender-pem735")->profile);
+            std::erase_if(copy->points,
+                          [](const auto& point) { return point.name.find("harmonic_") != point.name.npos; });
+            copy->commands.clear();
+            return copy;
+        }();
+        return shared;
+    }
+
     static bool follows(const records::Record& earlier, const records::Record& later) {
         const auto stem = [](const std::string& key) { return key.substr(0, key.rfind('/')); };
         return earlier.log == later.log && earlier.sequence && later.sequence == *earlier.sequence + 1 &&

@@ -17,4 +17,4 @@ if(BUILD_TESTING)
     add_subdirectory(tests)
 endif()
 
-include(cmake/package.cmake OPTIONAL)
+include(cmake/package.cmake)

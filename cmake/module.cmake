@@ -12,10 +12,6 @@ function(add_module name)
     file(GLOB_RECURSE sources CONFIGURE_DEPENDS "${folder}/*.cpp")
     list(FILTER sources EXCLUDE REGEX "/main\\.cpp$")
     list(TRANSFORM arg_USES PREPEND m2m_)
-    if(NOT sources) # SCAFFOLD
-        file(CONFIGURE OUTPUT "${include_root}/empty.cpp" CONTENT "") # SCAFFOLD
-        set(sources "${include_root}/empty.cpp") # SCAFFOLD
-    endif() # SCAFFOLD
 
     add_library(m2m_${name} STATIC ${sources})
     target_include_directories(m2m_${name} PUBLIC "${include_root}")

@@ -21,17 +21,13 @@ add_module(home_assistant USES devices mqtt LIBRARIES Boost::json)
 
 add_module(http USES config LIBRARIES PkgConfig::httplib)
 file(GLOB page_files CONFIGURE_DEPENDS http/page/*.html http/page/*.css http/page/*.js)
-if(page_files) # SCAFFOLD
 embed_files(http page_files ${page_files})
-endif() # SCAFFOLD
 
 add_module(simulator USES modbus profile)
 add_module(bridge USES home_assistant http mqtt polling)
 add_module(scan USES devices)
 add_module(cli USES bridge scan simulator LIBRARIES CLI11::CLI11)
 
-if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/cli/main.cpp") # SCAFFOLD
 add_executable(meter2mqtt cli/main.cpp)
 target_link_libraries(meter2mqtt PRIVATE m2m_cli)
 install(TARGETS meter2mqtt)
-endif() # SCAFFOLD

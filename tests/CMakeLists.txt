@@ -7,6 +7,7 @@ foreach(folder IN LISTS unit_folders)
     file(GLOB_RECURSE sources CONFIGURE_DEPENDS "unit/${folder}/*.cpp")
     add_executable(test_${folder} ${sources})
     target_include_directories(test_${folder} PRIVATE unit)
+    target_compile_options(test_${folder} PRIVATE -O0) # optimising Catch2's macros takes longer than they run
     target_compile_definitions(test_${folder} PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
     target_link_libraries(test_${folder} PRIVATE m2m_${folder} Catch2::Catch2WithMain Boost::json)
     add_test(NAME unit/${folder} COMMAND test_${folder})
@@ -22,10 +23,11 @@ foreach(path IN LISTS end_to_end_files)
     add_test(NAME ${name} COMMAND "${METER2MQTT_PYTHON}" -B -m pytest -q -p no:cacheprovider "${path}")
     set_tests_properties(${name} PROPERTIES LABELS end_to_end TIMEOUT 600
                                             ENVIRONMENT "METER2MQTT=${CMAKE_RUNTIME_OUTPUT_DIRECTORY}/meter2mqtt")
+    # What ThreadSanitizer runs: the tests in which the threads meet most.
+    if(stem MATCHES "^test_(bridge|broker_faults|commands|discovery|monitoring|records|reload)$")
+        set_property(TEST ${name} APPEND PROPERTY LABELS threaded)
+    endif()
 endforeach()
 
-foreach(folder bench fuzz)
-    if(EXISTS "${CMAKE_CURRENT_SOURCE_DIR}/${folder}/CMakeLists.txt") # SCAFFOLD
-    add_subdirectory(${folder})
-    endif() # SCAFFOLD
-endforeach()
+add_subdirectory(bench)
+add_subdirectory(fuzz)

@@ -1,0 +1,124 @@
+"""The chart, linted and rendered by real Helm. The values start from the example in docs/deployment.md."""
+
+import re
+import subprocess
+import tomllib
+
+import pytest
+import tools
+import yaml
+from conftest import installed
+from harness.process import ROOT, meter2mqtt
+
+CHART = ROOT / "helm/meter2mqtt"
+OWN_PROFILE = 'vendor = "A"\nmodel = "B"\n[[block]]\ngroup = "live"\naddress = 0\nname = "frequency"\nunit = "Hz"\n'
+
+
+@pytest.fixture
+def values():
+    return yaml.safe_load(
+        re.search(r"```yaml\n(.*?instances:.*?)```", (ROOT / "docs/deployment.md").read_text(), re.S)[1]
+    )
+
+
+@pytest.fixture
+def helm(tmp_path):
+    program = installed(tools.helm)
+
+    def call(values, *arguments):
+        (tmp_path / "values.yaml").write_text(yaml.safe_dump(values))
+        command = [program, *arguments, CHART, "--values", tmp_path / "values.yaml"]
+        return subprocess.run(command, capture_output=True, text=True, env={"HOME": str(tmp_path)})
+
+    return call
+
+
+def render(helm, values):
+    done = helm(values, "template", "site")
+    assert done.returncode == 0, done.stderr
+    return {(each["kind"], each["metadata"]["name"]): each for each in yaml.safe_load_all(done.stdout) if each}
+
+
+def pod(objects, instance):
+    return objects["StatefulSet", f"site-{instance}"]["spec"]["template"]
+
+
+def test_strict_lint(helm, values):
+    for each in ({}, values):
+        done = helm(each, "lint", "--strict")
+        assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_every_rendered_configuration_passes_check(helm, values, tmp_path):
+    values |= {"profiles": {"own": OWN_PROFILE}, "tls": {"existingSecret": "keys", "clientCertificate": True}}
+    values["config"]["mqtt"]["url"] = "mqtts://broker:8883"
+    awkward = {
+        "name": 'Kühl "A" <1>\\',
+        "deadband": {"freq*": 0.05},
+        "limit": {"high": {"point": "frequency", "above": 1e6}},
+    }
+    values["instances"]["roof"]["config"]["device"]["own"] = {"bus": "gateway", "unit": 0, "profile": "own", **awkward}
+    objects = render(helm, values)
+
+    base_topics = set()
+    for instance in values["instances"]:
+        spec, root = pod(objects, instance)["spec"], tmp_path / instance
+        mounts = {each["name"]: root / each["mountPath"][1:] for each in spec["containers"][0]["volumeMounts"]}
+        data = objects["ConfigMap", f"site-{instance}"]["data"]
+        files = {
+            mounts["config"] / item["path"]: data[item["key"]] for item in spec["volumes"][0]["configMap"]["items"]
+        }
+        for path, text in (files | {mounts["tls"] / name: "" for name in ("ca.crt", "tls.crt", "tls.key")}).items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(text)
+        secrets = {each["name"]: "from-the-secret" for each in spec["containers"][0]["env"]}
+        checked = meter2mqtt("check", "--config", mounts["config"] / "config.toml", env=secrets)
+        assert checked.returncode == 0, checked.stderr
+        base_topics.add(tomllib.loads(data["config.toml"])["mqtt"]["base_topic"])
+    assert base_topics == {"meter2mqtt/hall", "meter2mqtt/roof"}
+    assert (
+        awkward.items()
+        <= tomllib.loads(objects["ConfigMap", "site-roof"]["data"]["config.toml"])["device"]["own"].items()
+    )
+
+
+def test_only_a_pod_with_a_host_port_is_privileged(helm, values):
+    objects = render(helm, values)
+    assert [each["spec"]["replicas"] for (kind, _), each in objects.items() if kind == "StatefulSet"] == [1, 1]
+    hall, roof = pod(objects, "hall")["spec"], pod(objects, "roof")["spec"]
+    assert hall["containers"][0]["securityContext"]["privileged"] and hall["nodeSelector"]
+    assert hall["securityContext"]["supplementalGroups"] == [20] and hall["securityContext"]["runAsNonRoot"]
+    restricted = {"readOnlyRootFilesystem": True, "allowPrivilegeEscalation": False, "capabilities": {"drop": ["ALL"]}}
+    assert roof["containers"][0]["securityContext"] == restricted and "hostPath" not in str(roof)
+
+    values["instances"]["hall"]["serial"] = {"resources": {"example.com/serial": 1}}
+    hall = pod(render(helm, values), "hall")["spec"]["containers"][0]
+    assert hall["securityContext"] == restricted and hall["resources"]["limits"]["example.com/serial"] == 1
+
+
+def test_a_change_rolls_only_its_own_instance(helm, values):
+    before = render(helm, values)
+    values["instances"]["roof"]["config"]["bus"]["gateway"]["timeout"] = "2s"
+    values["serviceMonitor"] = {"enabled": True}
+    after = render(helm, values)
+    assert pod(before, "hall") == pod(after, "hall") and pod(before, "roof") != pod(after, "roof")
+    assert after.keys() - before.keys() == {("ServiceMonitor", "site")}
+    wanted = after["ServiceMonitor", "site"]["spec"]["selector"]["matchLabels"]
+    assert wanted.items() <= after["Service", "site-roof"]["metadata"]["labels"].items()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda each: each.update(twin=each["hall"]), "both use the port /dev/"),
+        (lambda each: each.update(twin=each["roof"]), "both use the line at"),
+        (lambda each: each["roof"]["config"].update(mqtt={"base_topic": "meter2mqtt/hall"}), "both use the base topic"),
+        (lambda each: each["hall"].pop("nodeSelector"), "give it a nodeSelector"),
+        (lambda each: each["hall"].update(replicas=2), "replicas"),
+        (lambda each: each["hall"]["config"].update(mqtt={"password": "x"}), "mqtt"),
+    ],
+)
+def test_refusals(helm, values, change, message):
+    change(values["instances"])
+    done = helm(values, "template", "site")
+    assert done.returncode != 0 and message in done.stderr

@@ -1,0 +1,52 @@
+"""The programs that check the packaging and the HTTP side. Each function installs one, or raises Unavailable."""
+
+import os
+import shutil
+
+from cache import Unavailable, cached, need_packages, run
+
+HELM = "helm.sh/helm/v4/cmd/helm@v4.3.2"
+
+
+def helm():
+    def make(folder):
+        if not shutil.which("go"):
+            raise Unavailable("Helm is built with a recent Go, and there is none on PATH")
+        # Without optimisation it builds in half the time.
+        flags = ("-gcflags=all=-N -l -dwarf=false", "-ldflags=-s")
+        run("go", "install", *flags, HELM, env={**os.environ, "GOBIN": str(folder), "CGO_ENABLED": "0"})
+
+    return cached("helm", HELM, make) / "helm"
+
+
+def promtool():
+    """Unpacked and not installed, because the package would start a Prometheus server."""
+
+    def make(folder):
+        run("apt-get", "download", "prometheus", cwd=folder)
+        run("dpkg-deb", "--extract", next(folder.glob("*.deb")), folder)
+
+    return shutil.which("promtool") or cached("promtool", "prometheus", make) / "usr/bin/promtool"
+
+
+def compose():
+    need_packages("docker-compose")
+    return "docker-compose"
+
+
+def chromium():
+    need_packages("chromium", "chromium-driver", "python3-selenium", "fonts-dejavu-core")
+    return shutil.which("chromedriver")
+
+
+def buildah():
+    if os.geteuid() != 0:
+        raise Unavailable("building an image with no engine takes root")
+    need_packages("buildah")
+    return "buildah"
+
+
+def dpkg_tools():
+    if os.geteuid() != 0:
+        raise Unavailable("installing into a clean tree takes root")
+    need_packages("dpkg-dev", "file", "mmdebstrap", "systemd", "man-db")

@@ -73,7 +73,7 @@ def test_pem735_outputs(site):
     assert (result["status"], writes) == ("ok", ["05 23 8C FF 00", "05 23 8D FF 00"])
     wait_until(lambda: site.simulator.get(1, "relay_1") is False, "the relay to drop out")
 
-    site.done("pulse_width_relay_4", "0", "10 1B ED 00 01 02 00 00")
+    site.done("relay_4_pulse_width", "0", "10 1B ED 00 01 02 00 00")
     site.done("relay_4", "on", "05 23 98 FF 00", "05 23 99 FF 00")
     site.client.wait_json("meter2mqtt/m1/state/status", lambda state: state["relay_4"])
     site.done("output_2", "0", "05 23 A2 FF 00", "05 23 A3 FF 00")

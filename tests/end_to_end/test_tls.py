@@ -19,7 +19,18 @@ def keys(tmp_path_factory):
     folder = tmp_path_factory.mktemp("keys")
 
     def issue(name, *more):
-        command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2".split()
+        command = [
+            "openssl",
+            "req",
+            "-x509",
+            "-newkey",
+            "ec",
+            "-pkeyopt",
+            "ec_paramgen_curve:P-256",
+            "-nodes",
+            "-days",
+            "2",
+        ]
         files = ["-subj", f"/CN={name}", "-keyout", f"{name}.key", "-out", f"{name}.crt"]
         subprocess.run([*command, *files, *more], cwd=folder, check=True, capture_output=True)
 

@@ -34,12 +34,6 @@ std::uint16_t bound_port(const Descriptor& socket) {
 
 }  // namespace
 
-Descriptor::~Descriptor() {
-    if (number_ >= 0) {
-        close(number_);
-    }
-}
-
 Port::Port(std::string_view url, Plant& plant) : plant_(plant) {
     const auto lower = lower_case(url);
     if (lower.starts_with("tcp://") || lower.starts_with("rtu+tcp://")) {

@@ -5,27 +5,12 @@
 #include <filesystem>
 #include <list>
 
+#include "modbus/descriptor.hpp"
 #include "simulator/line/line.hpp"
 
 namespace m2m::simulator {
 
-/// Owns a file descriptor.
-class Descriptor {
-public:
-    explicit Descriptor(int number = -1) : number_(number) {}
-    Descriptor(Descriptor&& other) noexcept { std::swap(number_, other.number_); }
-    Descriptor& operator=(Descriptor&& other) noexcept {
-        std::swap(number_, other.number_);
-        return *this;
-    }
-    ~Descriptor();
-
-    int get() const { return number_; }
-    explicit operator bool() const { return number_ >= 0; }
-
-private:
-    int number_ = -1;
-};
+using modbus::Descriptor;
 
 /// One --listen: a TCP listener with its connections, or a pseudo-terminal.
 class Port {

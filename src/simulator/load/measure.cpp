@@ -131,6 +131,10 @@ double measure_wave(const Sample& sample, const Quantity& quantity) {
             return std::numbers::sqrt2 * (1 + wave.distortion / 2);
         case Kind::k_factor:
             return (1 + square * spectrum().mean_square_order) / (1 + square);
+        case Kind::real:
+            return wave.fundamental.real();
+        case Kind::imaginary:
+            return wave.fundamental.imag();
         case Kind::angle:
             return std::arg(wave.fundamental) * degrees_per_radian;
         default:
@@ -197,6 +201,12 @@ double measure(const Sample& sample, const Quantity& quantity, std::span<const P
         if (pin.quantity == quantity) {
             return pin.value;
         }
+    }
+    if (quantity.quadrant != 0) {
+        const double active = measure(sample, {.kind = Kind::active, .channel = quantity.channel}, pins);
+        const double reactive = measure(sample, {.kind = Kind::reactive, .channel = quantity.channel}, pins);
+        const int quadrant = reactive >= 0 ? (active >= 0 ? 1 : 2) : (active < 0 ? 3 : 4);
+        return quadrant == quantity.quadrant ? std::abs(reactive) : 0;
     }
     const bool is_power = quantity.kind >= Kind::active && quantity.kind <= Kind::distortion;
     if (quantity.flow != Flow::net && (is_power || quantity.kind == Kind::deviation)) {

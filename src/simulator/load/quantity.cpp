@@ -77,6 +77,8 @@ Quantity::Kind kind_by_name(const PointName& name) {
         {"_positive_sequence_", positive_sequence},
         {"_negative_sequence_", negative_sequence},
         {"_zero_sequence_", zero_sequence},
+        {"_real_", real},
+        {"_imaginary_", imaginary},
         {"_voltage_", rms},
         {"_current_", rms},
     });
@@ -122,6 +124,7 @@ Quantity::Part part_by_name(const PointName& name) {
     static constexpr auto rows = std::to_array<NameRow<Quantity::Part>>({
         {"_fundamental_", fundamental},
         {"_cos_phi_", fundamental},
+        {"_year_", whole},
         {"_odd_", odd},
         {"_even_", even},
         {"harmonic_", harmonics},
@@ -146,6 +149,16 @@ Quantity::Flow flow_by_name(const PointName& name) {
     return name.first_of(rows, net);
 }
 
+int quadrant_by_name(const PointName& name) {
+    static constexpr auto rows = std::to_array<NameRow<int>>({
+        {"_inductive_import_", 1},
+        {"_capacitive_export_", 2},
+        {"_inductive_export_", 3},
+        {"_capacitive_import_", 4},
+    });
+    return name.first_of(rows, 0);
+}
+
 }  // namespace
 
 Meaning understand(std::string_view name, std::string_view unit) {
@@ -159,15 +172,16 @@ Meaning understand(std::string_view name, std::string_view unit) {
         .flow = flow_by_name(words),
         .of_current = words.has("_current_") || unit == "A" || kind == Quantity::Kind::k_factor,
         .interharmonic = words.has("_interharmonic_") || words.has("_tihd_"),
+        .quadrant = kind == Quantity::Kind::reactive ? quadrant_by_name(words) : 0,
         .order = words.number_after("_h"),
     };
     meaning.energy = unit == "kWh" || unit == "kvarh" || unit == "kVAh";
     meaning.tariff = words.number_after("_t");
     meaning.mean = words.has("_mean_") || words.has("_trend_") || words.has("_demand_");
-    meaning.is_max = words.has("_max_");
+    meaning.is_max = words.has("_max_") || words.has("_peak_");
     meaning.is_min = words.has("_min_");
     meaning.periods_ago = words.number_after("_previous_");
-    meaning.last_month = words.has("_last_month_");
+    meaning.past = words.has("_last_month_") || words.has("_year_") || words.number_after("_peak_") > 1;
     return meaning;
 }
 

@@ -21,6 +21,8 @@ struct Quantity {
         crest_factor,
         k_factor,
         angle,
+        real,
+        imaginary,
         // Of both:
         active,
         reactive,
@@ -61,7 +63,8 @@ struct Quantity {
     Flow flow = Flow::net;
     bool of_current = false;
     bool interharmonic = false;
-    int order = 0;  ///< 0: all of `part`
+    int quadrant = 0;  ///< of the whole system or a phase; 0: any
+    int order = 0;     ///< 0: all of `part`
 
     bool operator==(const Quantity&) const = default;
 };
@@ -75,7 +78,7 @@ struct Meaning {
     int periods_ago = 0;
     bool is_max = false;
     bool is_min = false;
-    bool last_month = false;
+    bool past = false;  ///< of a period that is over, so it no longer moves
 };
 
 /// A name outside the vocabulary is understood by its unit where that is possible, and is otherwise `unknown`.

@@ -81,7 +81,7 @@ void Instrument::accumulate(std::span<const Slot* const> counters, const std::fu
     const auto mean = load_.at(seconds_, wiring_, elapsed);
     counted_until_ = seconds_;
     for (const auto* slot : counters) {
-        if (counts(*slot)) {
+        if (!slot->meaning.past && counts(*slot)) {
             auto& count = counter(*slot);
             count += counting_rate(*slot, mean, pins_) * elapsed;
             if (slot->point->wrap > 0) {
@@ -133,7 +133,7 @@ Instrument::Peak Instrument::starting_peak(const Slot& slot) {
         value = std::min(value, 1.0);
     }
     const auto ago = std::chrono::seconds((peak - values.begin() + 1) * past_spacing_seconds) +
-                     std::chrono::days(slot.meaning.last_month ? 31 : 0);
+                     std::chrono::days(slot.meaning.past ? 31 : 0);
     return {to_number(slot.point->initial).value_or(value), start_ - ago};
 }
 
@@ -144,8 +144,7 @@ Instrument::Peak& Instrument::extreme(const Slot& slot) {
         peak = starting_peak(slot);
     }
     const auto is_pinned = [&slot](const Pin& pin) { return pin.quantity == slot.meaning.quantity; };
-    if (slot.meaning.last_month ||
-        (steady_extremes_ && (slot.meaning.mean || std::ranges::none_of(pins_, is_pinned)))) {
+    if (slot.meaning.past || (steady_extremes_ && (slot.meaning.mean || std::ranges::none_of(pins_, is_pinned)))) {
         return peak;
     }
     const double present = reading(slot.meaning);
@@ -156,7 +155,7 @@ Instrument::Peak& Instrument::extreme(const Slot& slot) {
 }
 
 void Instrument::reset_extreme(const Slot& slot) {
-    extremes_[place_of(slot.span)] = slot.meaning.last_month ? Peak{} : Peak{reading(slot.meaning), time_};
+    extremes_[place_of(slot.span)] = slot.meaning.past ? Peak{} : Peak{reading(slot.meaning), time_};
 }
 
 }  // namespace m2m::simulator

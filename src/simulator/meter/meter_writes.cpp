@@ -88,14 +88,13 @@ Verdict Meter::check_write(const Span& span, const Words& words) const {
 }
 
 void Meter::act_on(const profile::Command& command, const Span& span, const Words& words) {
-    using Kind = profile::Command::Kind;
     if (command.target && span.contains(command.target->encoding.span)) {
         const auto value =
             written_value(*command.target, words_within(span, words, command.target->encoding.span), context());
         if (const auto* counter = map_->find(command.target->name);
-            counter != nullptr && command.kind == Kind::preset) {
+            counter != nullptr && command.kind == profile::Command::Kind::preset) {
             assign(*counter, value);
-        } else if (command.kind == Kind::number) {
+        } else if (command.kind == profile::Command::Kind::number) {
             take_effect(command, value);
         }
     }

@@ -80,7 +80,7 @@ void RegisterMap::link_slots() {
                 time->second->role = Slot::Role::extreme_time;
                 time->second->owner = &slot;
             }
-            if (!slot.meaning.mean && !slot.meaning.last_month && slot.meaning.quantity.order == 0) {
+            if (!slot.meaning.mean && !slot.meaning.past && slot.meaning.quantity.order == 0) {
                 quick_extremes_.push_back(&slot);
             }
         }

@@ -85,6 +85,18 @@ TEST_CASE("energy goes to the counter of its direction and tariff") {
     CHECK(meter["active_energy_import"] == imported);
 }
 
+TEST_CASE("the UMG 96-PA counts reactive energy by quadrant, and leaves past months alone") {
+    SimulatedMeter meter("janitza-umg96-pa,active_power=1000,reactive_power=-2000");
+    const double inductive = meter["reactive_energy_inductive_import"];
+    const double capacitive = meter["reactive_energy_capacitive_import"];
+    const double may = meter["active_energy_import_may_even_year"];
+    meter.wait(1h);
+    CHECK(meter["reactive_energy_inductive_import"] == inductive);
+    CHECK(meter["reactive_energy_capacitive_import"] - capacitive == Approx(2));
+    CHECK(meter["active_energy_import_may_even_year"] == may);
+    CHECK(may > 1000);
+}
+
 TEST_CASE("the S2 has a tariff mask for each type of counter") {
     SimulatedMeter meter("janitza-umg96-s2");
     CHECK(meter.ask("06 01 FB 00 01") == "06 01 FB 00 01");  // 507

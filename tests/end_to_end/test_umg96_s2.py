@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from harness.bridge import bus, device
+from harness.bridge import bus, device, only
 from harness.raw_meter import words
 
 PHASES = ["_l1", "_l2", "_l3"]
@@ -123,7 +123,7 @@ def test_settings(configure, meter):
         "mean_interval_voltage": 3600,
         "current_threshold": 0,
         "voltage_threshold": 12,
-        "output_1_source": "apparent_energy",
+        "output_1_function": "apparent_energy",
         "output_1_pulse_rate": -500,
         "output_1_pulse_width": 0.05,
     }
@@ -170,7 +170,7 @@ WRITES = [
     ("mean_interval_current", "480", "10 00 28 00 01 02 00 05"),
     ("mean_interval_power", "60", "10 00 29 00 01 02 00 03"),
     ("mean_interval_voltage", "1800", "10 00 2A 00 01 02 00 07"),
-    ("output_1_source", "Off", "10 00 64 00 01 02 00 03"),
+    ("output_1_function", "Off", "10 00 64 00 01 02 00 03"),
     ("output_1_pulse_rate", "1000", "10 00 66 00 02 04 44 7A 00 00"),
     ("output_1_pulse_width", "0.1", "10 00 6A 00 01 02 00 64"),
 ]
@@ -205,3 +205,14 @@ def test_commands(bridge, client, meter):
     assert sorted(reset["previous"]) == sorted(ENERGY)
     assert reset["previous"]["active_energy_import"] == 3028000.001
     assert meter.writes() == [frame for *_, frame in WRITES] + ["10 01 FA 00 01 02 00 01", "10 01 FB 00 01 02 00 01"]
+
+
+def test_a_reset_of_extremes_republishes_the_harmonic_maxima_too(bridge, client, meter):
+    bridge(tables(meter, 'allow = ["reset_extremes"]\n' + only(live="2s", extremes="1h", harmonic_extremes="1h")))
+    maxima = {"extremes": "voltage_l1_n_max", "harmonic_extremes": "harmonic_voltage_l1_h1_max"}
+    for group in maxima:
+        client.wait_json(f"meter2mqtt/main/state/{group}", lambda state, name=maxima[group]: state[name] > 0)
+    meter.hook = lambda _unit, pdu: meter.fill(2054, 2233) if pdu.startswith(b"\x10\x01\xfa") else None
+    assert client.ask("main", "reset_extremes")["status"] == "ok"
+    for group in maxima:
+        client.wait_json(f"meter2mqtt/main/state/{group}", lambda state, name=maxima[group]: state[name] == 0)

@@ -40,7 +40,9 @@ PHASORS = [f"{of}_fundamental_{x}{n}" for of in ("voltage", "current") for n in 
 FLOATS = [
     ("live", 1000, 1056, BASICS, "", None),
     ("harmonics", 1058, 1212, SPECTRA, "", None),
-    ("live", 1214, 1246, DISTORTION, "", None),
+    ("live", 1214, 1226, DISTORTION[:7], "", None),
+    ("power_quality", 1228, 1238, SEQUENCES, "", None),
+    ("live", 1240, 1246, rows("distortion_power"), "", None),
     ("power_quality", 1250, 1280, [*PHASORS, "frequency_200ms", *TDD], "", None),
     ("power_quality", 1282, 1292, rows("crest_factor_voltage crest_factor_current", L123), "", None),
     ("means", 2000, 2056, BASICS, "_mean", None),

@@ -88,6 +88,9 @@ std::string_view slip_in_line(std::string_view bare) {
     if (bare.find("\u00A0") != nowhere || bare.find("\u200B") != nowhere || bare.find("\uFEFF") != nowhere) {
         return "a non-breaking or invisible space, as copied from a web page; type the line again";
     }
+    if (trim(bare).starts_with("```")) {
+        return "a Markdown fence, copied with the text; remove this line";
+    }
     for (auto at = bare.find('='); at != nowhere; at = bare.find('=', at + 1)) {
         if (const auto slip = slip_in_value(bare.substr(at + 1)); !slip.empty()) {
             return slip;

@@ -49,7 +49,7 @@ bool check_name(const Node& at, std::string_view name) {
 }
 
 std::optional<std::string> read_group(const Node& node) {
-    auto group = node.text();
+    auto group = node.parsed(lower_case);
     if (group && check_name(node, *group) && (*group == "logs" || *group == "all")) {
         node.reject(fmt::format(R"("{}" is reserved; give the group another name)", *group));
     }

@@ -22,6 +22,21 @@ void read_option(Profile& profile, const Node& table) {
     profile.options.push_back(std::move(option));
 }
 
+void read_parameters(Profile& profile, const Node& root) {
+    // Only the file that names the adapter knows what it takes. Any other can but change those, and a slip in a
+    // name would leave the old value in force without a word.
+    if (!root["adapter"]) {
+        std::vector<std::string_view> known;
+        for (const auto& inherited : profile.parameters) {
+            known.emplace_back(inherited.first);
+        }
+        root["parameters"].expect_table(known);
+    }
+    for (const auto& parameter : root["parameters"].members()) {
+        profile.parameters[parameter.key()] = parameter.scalar().value_or(Value{});
+    }
+}
+
 void read_meter_keys(Draft& draft, const Node& root) {
     auto& profile = draft.profile;
     profile.vendor = root["vendor"].text().value_or(profile.vendor);
@@ -50,9 +65,7 @@ void read_meter_keys(Draft& draft, const Node& root) {
     if (const auto adapter = root["adapter"].one_of(adapters)) {
         profile.adapter = adapters[*adapter];
     }
-    for (const auto& parameter : root["parameters"].members()) {
-        profile.parameters[parameter.key()] = parameter.scalar().value_or(Value{});
-    }
+    read_parameters(profile, root);
     for (const auto& option : root["option"].members()) {
         read_option(profile, option);
     }

@@ -78,11 +78,24 @@ std::optional<std::int64_t> as_read(std::int64_t code, const Encoding& encoding)
     return is_signed && code >= size / 2 ? code - size : !is_signed && code < 0 ? code + size : code;
 }
 
+/// A code that the type reads as another number would never match, and its state would be null.
+void check_codes(const Point& point, const Node& at) {
+    for (const auto& entry : *point.enumeration) {
+        if (const auto read = as_read(entry.first, point.encoding); read && *read != entry.first) {
+            at.reject(
+                fmt::format("this type reads the code {} as {}; write it so, or change the type", entry.first, *read));
+        }
+    }
+}
+
 void read_meaning(Draft& draft, Point& point, const Row& row) {
     const auto type = point.encoding.type;
     const bool number = !point.is_sum() && is_number(type) && !point.encoding.flag;
     const bool coded = !point.is_sum() && (is_number(type) || type == Type::boolean);
     point.enumeration = read_enumeration(draft, applicable(row, "enum", coded, "numbers and bits"));
+    if (point.enumeration && is_integer(type)) {
+        check_codes(point, row["enum"]);
+    }
     point.scale =
         read_scale(applicable(row, "scale", number && !point.enumeration, "numbers that are read and have no enum"))
             .value_or(1);

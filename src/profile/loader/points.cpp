@@ -62,7 +62,7 @@ void add_copy(Draft& draft, const Row& row, const PointTemplate& shape, const Co
         summand = copies.fill(summand, at);
     }
     take_value_keys(point, copies);
-    if (check_name(at, point.name) && point.name == "time") {
+    if (check_name(row["name"], point.name) && point.name == "time") {
         at.reject(R"(a point cannot be named "time", which every state message has; try "clock")");
     }
     if (point.group.empty()) {

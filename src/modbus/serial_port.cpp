@@ -79,10 +79,14 @@ SerialPort::~SerialPort() {
 /// While an unplugged adapter is held open, it comes back under another name, and the next poll may be minutes away.
 /// Putting /dev/null in its place frees it without taking the descriptor from under the bus's thread.
 void SerialPort::release_when_unplugged(int port) const {
-    if (closing_.wait(port, 0, Instant::max())) {
-        if (const Descriptor nothing(::open("/dev/null", O_RDONLY | O_CLOEXEC)); nothing) {
-            dup3(nothing.get(), port, O_CLOEXEC);
+    // Not every kernel wakes a poll() that asks for neither input nor output, so it is renewed each second.
+    while (!closing_.wait(port, 0, Clock::now() + std::chrono::seconds(1))) {
+        if (closing_.cancelled()) {
+            return;
         }
+    }
+    if (const Descriptor nothing(::open("/dev/null", O_RDONLY | O_CLOEXEC)); nothing) {
+        dup3(nothing.get(), port, O_CLOEXEC);
     }
 }
 

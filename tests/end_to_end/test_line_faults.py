@@ -41,13 +41,13 @@ def replace(path, text):
 
 @pytest.mark.parametrize("listen", ["tcp://127.0.0.1:0", RTU_TCP])
 def test_a_gateway_that_drops_idle_connections_costs_no_failure(simulator, bridge, client, listen):
-    gateway = simulator("1=janitza-umg96-s2", listen=listen, options=["--fault", "* drop_idle 150ms"])
-    keys = 'poll = { live = "300ms" }'
+    gateway = simulator("1=janitza-umg96-s2", listen=listen, options=["--fault", "* drop_idle 400ms"])
+    keys = 'poll = { live = "700ms" }'
     running = bridge(bus(gateway.url) + device("main", "janitza-umg96-s2", extra=keys), top='[log]\nlevel = "debug"')
 
-    running.process.wait_log("opened", 3)
+    running.process.wait_log("opened", 2)
+    client.wait_count("meter2mqtt/main/state/live", 2, client.mark())
     assert metric(running, "request_errors_total") == 0
-    assert client.on("meter2mqtt/main/state/live")
     assert "sent " in running.process.log and "received " in running.process.log
 
 

@@ -26,18 +26,24 @@ def site(simulator, configure, broker, client, tmp_path):
         ("bad_crc x2", RTU, "corrupt", "CRC errors"),
         ("bad_transaction x2", ["tcp"], "corrupt", "wrong transaction id"),
     ],
-    ids=lambda value: value if isinstance(value, str) and " x" in value else "",
+    ids=["late", "later", "much_later", "short", "wrong_unit", "bad_crc", "bad_transaction"],
 )
 def test_a_bad_reply_is_never_published(site, fault, keys, kind, words):
     lines = [site.add(key, LISTEN[key]) for key in keys]
     site.start('timeout = "200ms"')
 
-    for line in lines:
-        line.control(f"fault 1 {fault}")
-    for line in lines:
-        site.wait_error(line, kind)
-    site.bridge.process.wait_log(words)
+    def noticed():
+        return all(site.errors(line, kind=kind) for line in lines) and words in site.bridge.process.log
 
+    def strike():
+        """On a starved machine a late reply can seem in time, or a bad one late. Then this is done again."""
+        for line in lines:
+            line.control(f"fault 1 {fault}")
+        enough = [(line, line.asked(1) + 6) for line in lines]
+        wait_until(lambda: noticed() or all(line.asked(1) >= count for line, count in enough), "more requests")
+        return noticed()
+
+    wait_until(strike, lambda: f"{kind} and {words!r} in:\n{site.bridge.process.log}")
     site.follows(*lines)
     site.check()
 

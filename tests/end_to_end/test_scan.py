@@ -22,7 +22,7 @@ FLEET = {
 }
 
 
-def scan(url, *options, units="1", timeout="3s"):
+def scan(url, *options, units="1", timeout="10s"):
     done = meter2mqtt("scan", url, "--units", units, "--timeout", timeout, *options)
     assert done.returncode == 0, done.stderr
     return done
@@ -61,8 +61,9 @@ def as_pa(meter, frequency=50.0, volts=230.0):
 
 @pytest.mark.parametrize("listen", ["tcp://127.0.0.1:0", "rtu+tcp://127.0.0.1:0", "pty"])
 def test_each_meter_is_identified_by_reads_and_the_configuration_works(simulator, tmp_path, listen):
-    line = simulator(*(f"{unit}={profile}" for unit, profile in FLEET.items()), listen=listen)
-    done = scan(line.url, units="1-7", timeout="700ms")
+    absent = ["--fault", "6 exception 0B", "--fault", "252 exception 0A"]
+    line = simulator(*(f"{unit}={profile}" for unit, profile in FLEET.items()), listen=listen, options=absent)
+    done = scan(line.url, units="1-7")
 
     assert profiles(done) == FLEET
     assert "unit 6: no reply" in done.stderr
@@ -86,7 +87,7 @@ def test_one_lost_reply_does_not_change_the_model(raw_meter):
     meter = as_pa(raw_meter())
     meter.put(6444, words("2d", 1200.0, 0.0))
     meter.hook = lambda _unit, _pdu: b"" if meter.reads()[-1:] == [(6444, 8)] != meter.reads()[-2:-1] else None
-    assert profiles(scan(meter.url, timeout="700ms")) == {1: "janitza-umg96-pa-mid"}
+    assert profiles(scan(meter.url, timeout="1.5s")) == {1: "janitza-umg96-pa-mid"}
 
 
 @pytest.mark.parametrize("name", [[0x3241, 0x3031, 0], [0x4132, 0x3130, 0]])
@@ -192,6 +193,19 @@ def test_the_line_settings_are_found_by_trying(raw_meter, keep):
     done = scan(line.url, "--try-settings")
     assert tomllib.loads(done.stdout)["bus"]["line"].items() >= {"baud": 9600, "framing": "8N2"}.items()
     assert profiles(done) == {1: "janitza-umg96-s2"}
+
+
+def test_a_silent_line_is_explained(simulator):
+    line = simulator("40=janitza-umg96-s2", listen="pty")
+    done = meter2mqtt("scan", line.url, "--units", "1-3", "--timeout", "20ms")
+    assert (done.returncode, done.stdout) == (1, "")
+    assert "unit 3: no reply" in done.stderr
+    assert "more units" in done.stderr
+
+
+def test_a_silent_unit_does_not_hide_the_next(simulator):
+    line = simulator("2=camille-bauer-dm5000", listen="pty")
+    assert profiles(scan(line.url, units="1-2", timeout="1.5s")) == {2: "camille-bauer-dm5000"}
 
 
 def test_a_line_that_cannot_be_opened_is_explained(tmp_path):

@@ -46,6 +46,9 @@ class Line:
         devices = (device(f"{self.key}_{unit}", "lookalike", unit, POLL, self.key) for unit in UNITS)
         return bus(self.url, extra, self.key) + "".join(devices)
 
+    def asked(self, unit):
+        return sum(frame["unit"] == unit for frame in self.simulator.frames())
+
 
 class Site:
     """A bridge with the lines that a test adds, and one more, `calm`, that nothing may disturb."""

@@ -103,13 +103,14 @@ def test_a_refused_part_of_a_block_is_set_aside_and_said_once(simulator, bridge,
     running = bridge(bus(meter.url) + device("main", "janitza-umg96-s2", extra='poll = { live = "20ms" }'))
 
     first = client.wait_json("meter2mqtt/main/state/live")
-    since = len(meter.frames())
-    wait_until(lambda: len(client.on("meter2mqtt/main/state/live")) > 10, "more states")
+    since = meter.control("stats")["requests"]
+    client.wait_count("meter2mqtt/main/state/live", 10, client.mark())
 
     refused = {f"thd_{quantity}_l{phase}" for quantity in ("voltage", "current") for phase in (1, 2, 3)}
     for state in (first, client.on("meter2mqtt/main/state/live")[-1].json):
         assert {point for point, value in state.items() if value is None} == refused
         assert state["frequency"] == 49.9
-    assert sum(frame["reply"].startswith("83") for frame in meter.frames()[since:]) == 0
+    later = wait_until(lambda: meter.frames()[since + 10 :] and meter.frames()[since:], "the trace")
+    assert [frame["request"] for frame in later if frame["reply"].startswith("83")] == []
     assert running.process.log.count("refuses thd_") == 1
     assert [message.text for message in client.on("meter2mqtt/main/availability")][-1] == "online"

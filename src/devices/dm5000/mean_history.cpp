@@ -107,6 +107,7 @@ records::Batch follow_history(const records::Cursors& cursors, const History& hi
         batch.records.push_back(std::move(record));
     };
     const auto add_gap = [&](std::string reason) {
+        cursor.origin = seconds;
         add({.time = look.now, .event_type = "gap", .fields = {{"lost", Null{}}, {"reason", std::move(reason)}}});
     };
 

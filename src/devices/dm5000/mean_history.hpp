@@ -31,8 +31,10 @@ History decode_history(std::span<const std::uint16_t> words);
 ///
 /// The 1 is the format. The means are those of `seen` in its order, as hexadecimal bits; the rest is decimal.
 struct Cursor {
-    std::int64_t origin = 0;  ///< first contact in Unix seconds, so that ids stay unique if state_dir is lost
-    std::uint64_t next = 0;   ///< the number of the next record; its key is "<origin>/<number>"
+    /// First contact or the last break in the series, in Unix seconds. So a key never stands for two different
+    /// records, even if the cursor is lost or a power cut sets it back.
+    std::int64_t origin = 0;
+    std::uint64_t next = 0;  ///< the number of the next record; its key is "<origin>/<number>"
     History seen{};
 
     bool operator==(const Cursor&) const = default;

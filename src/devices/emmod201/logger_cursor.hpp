@@ -35,8 +35,10 @@ struct Trail {
 /// The 1 is the format. The interval is in seconds, and the time in Unix milliseconds, 0 for none. The landmark's
 /// fingerprints are hexadecimal; the rest is decimal.
 struct Cursor {
-    std::int64_t origin = 0;  ///< first contact in Unix seconds, so that ids stay unique if state_dir is lost
-    std::uint64_t next = 0;   ///< the number of the next record; its key is "<origin>/<number>"
+    /// First contact or the last break in the series, in Unix seconds. So a key never stands for two different
+    /// records, even if the cursor is lost or a power cut sets it back.
+    std::int64_t origin = 0;
+    std::uint64_t next = 0;  ///< the number of the next record; its key is "<origin>/<number>"
     Columns columns;
     // These two are as they were when the logger was last read to its end.
     std::chrono::seconds interval{};

@@ -9,13 +9,16 @@ namespace {
 constexpr std::chrono::seconds shortest_interval{60};
 constexpr unsigned listed_failures = 10;
 
+std::int64_t unix_seconds(Time time) {
+    return std::chrono::floor<std::chrono::seconds>(time).time_since_epoch().count();
+}
+
 }  // namespace
 
 Round::Round(Outset outset)
     : outset_(std::move(outset)),
       stored_(outset_.cursor ? parse_cursor(*outset_.cursor) : std::nullopt),
-      cursor_(stored_.value_or(
-          Cursor{.origin = std::chrono::floor<std::chrono::seconds>(outset_.now).time_since_epoch().count()})),
+      cursor_(stored_.value_or(Cursor{.origin = unix_seconds(outset_.now)})),
       image_(outset_.status.values / outset_.setup.columns.count(), outset_.setup.columns.registers()) {
     search();
 }
@@ -134,6 +137,9 @@ void Round::add(records::Record record, records::Batch& batch) {
 }
 
 void Round::announce(Seam seam, records::Batch& batch) {
+    if (seam != Seam::none) {
+        cursor_.origin = unix_seconds(outset_.now);
+    }
     const auto gap = [&](std::string reason) {
         Fields fields{{"lost", Null{}}, {"reason", std::move(reason)}};
         // The logger counts nothing, and the clock can be an interval out: that is no number for `lost`.

@@ -29,11 +29,11 @@ std::size_t provable_shifts(const Trail& trail, const Circumstances& known) {
     if (trail.position == 0) {
         return 0;
     }
-    if (!known.full || known.unmoved) {
+    if (!known.full) {
         return 1;
     }
     // The change must still be in the logger: a run of identical sets looks the same wherever it is cut.
-    return trail.landmark.size() < 2 ? 0 : trail.position - 1 - trail.repeats;
+    return trail.landmark.size() < 2 ? (known.unmoved ? 1 : 0) : trail.position - 1 - trail.repeats;
 }
 
 Trail moved(Trail trail, std::size_t shift) {

@@ -149,6 +149,11 @@ TEST_CASE_METHOD(Dm5000Bench, "DM5000: stored cursors") {
         REQUIRE(look() == "2");
         CHECK(records[0].key == "1772320000/7");
     }
+    SECTION("after a gap, no key is one that a later cursor may have used before a power cut") {
+        cursors["load_profile"] = "1 1000 7 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1 1";
+        REQUIRE(look() == "gap:overwritten 1 2");
+        CHECK_FALSE(records[1].key.starts_with("1000/"));
+    }
     SECTION("a damaged one gives a gap, and reading goes on") {
         cursors["load_profile"] = "1 1772320000 7 3f800000";
         CHECK(look() == "gap:cursor_unreadable");

@@ -150,6 +150,16 @@ TEST_CASE("EMMOD201: data sets are never read under columns that are not theirs"
     }
 }
 
+TEST_CASE("EMMOD201: a logger that fills up and shifts between two looks") {
+    LoggerBench bench;
+    bench.log(1, GENERATE(198, 199));
+    bench.look();
+    const auto first = static_cast<int>(bench.sets.size()) + 1;
+    bench.log(first, 203);
+    bench.look(2s);
+    CHECK(bench.story() == std::string{first == 199 ? "199 " : ""} + "200 201 202 203");
+}
+
 TEST_CASE("EMMOD201: a shifting logger that is polled every 2 s still gets to take its new data") {
     LoggerBench bench;
     bench.log(1, 300);
@@ -274,6 +284,27 @@ TEST_CASE("EMMOD201: the stored cursor of the first release is understood") {
     bench.look();
     CHECK(bench.records.at(0).key == "1772320000/7");
     CHECK(bench.story() == "3");
+}
+
+TEST_CASE("EMMOD201: a cursor that a power cut set back repeats keys only with their data") {
+    LoggerBench bench{true};
+    bench.log(1.0F);
+    bench.look();
+    const auto earlier = bench.cursors;
+    bench.log(2.0F);
+    bench.look();
+    const auto key = bench.records.back().key;
+
+    bench.cursors = earlier;
+    bench.look();
+    CHECK(bench.records.back().key == key);
+    CHECK(bench.story() == "1 2 2");
+
+    bench.cursors = earlier;
+    bench.log(3, 300);
+    bench.look();
+    CHECK(std::ranges::count(bench.records, key, &m2m::records::Record::key) == 0);
+    CHECK(bench.story().starts_with("gap:overwritten 101 "));
 }
 
 TEST_CASE("EMMOD201: a damaged cursor gives a gap, and reading goes on") {

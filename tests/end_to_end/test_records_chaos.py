@@ -3,11 +3,13 @@
 CHAOS_ENTRIES and CHAOS_KILLS size the run. CHAOS_SEED fixes the order of the mishaps, though not their exact moments.
 """
 
+import json
 import os
 import random
 import time
+import tomllib
 
-from harness.process import wait_until
+from harness.process import ROOT, wait_until
 from harness.records import Consumer, DurableBroker, add_entries, pem735
 
 ENTRIES = int(os.environ.get("CHAOS_ENTRIES", "3000"))
@@ -17,6 +19,26 @@ SEED = int(os.environ.get("CHAOS_SEED", "1"))
 # The simulator's name of each log, and its topic. The rings hold 1024, 1024 and 1000 entries.
 LOGS = {"event": "event", "power_quality": "power_quality", "recorder_1": "recorder"}
 MISHAPS = ("none", "broker restarts", "meter is cut", "broker is away", "none", "meter overruns")
+
+
+def profile_of_one_point(parent):
+    """A folder with the PEM735's profile cut down. Its thousands of points have no part in the logs, and loading them
+    at every start would take most of the time of a run under sanitizers."""
+    whole = tomllib.loads((ROOT / "config" / "profiles" / "bender-pem735.toml").read_text())
+    lines = [f"{key} = {json.dumps(whole[key])}" for key in ("vendor", "model", "adapter", "functions", "readable")]
+    lines += [f"parameters.{key} = {json.dumps(value)}" for key, value in whole["parameters"].items()]
+    lines += ['block = [{ group = "live", address = 0, name = "voltage_l1_n", type = "f32", unit = "V" }]']
+    folder = parent / "profiles"
+    folder.mkdir()
+    (folder / "bender-pem735.toml").write_text("\n".join(lines))
+    return folder
+
+
+def number_in(record):
+    """The simulator writes each entry's number into it, so one that was read from the wrong slot shows."""
+    if "values" in record:
+        return record["values"]["voltage_l1_n"]
+    return round(record["duration"] * 1000) if "duration" in record else record.get("value")
 
 
 class Chaos:
@@ -75,7 +97,8 @@ def test_every_entry_arrives_or_is_counted_in_a_gap(keep, configure, simulator, 
     broker = keep(DurableBroker(tmp_path)).start()
     consumer = keep(Consumer(broker.port))
     meter = simulator("1=bender-pem735", trace=False, options=["--seed", SEED])
-    bridge = configure(pem735(meter.url, bus_extra='timeout = "500ms"'), broker.url)
+    tables = pem735(meter.url, bus_extra='timeout = "500ms"')
+    bridge = configure(tables, broker.url, top=f'profile_dirs = ["{profile_of_one_point(tmp_path)}"]')
     chaos = Chaos(meter, broker, bridge, consumer)
 
     # What a ring overwrote before the first contact is no gap, so that contact comes first.
@@ -96,6 +119,9 @@ def test_every_entry_arrives_or_is_counted_in_a_gap(keep, configure, simulator, 
     bridge.start()
     pointers = chaos.pointers()
     lost = sum(consumer.audit(topic, pointer) for topic, pointer in pointers.items())
+    for topic in LOGS.values():
+        wrong = [record for record in consumer.records(topic) if record.get("sequence") != number_in(record)]
+        assert not wrong
     total = sum(pointers.values())
     print(
         f"seed {SEED}: {total} entries, {total - lost} arrived, {lost} in gaps, {consumer.repeats} repeats; "

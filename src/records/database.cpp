@@ -234,10 +234,10 @@ void Database::remove(std::span<const std::int64_t> positions) {
 
 void Database::probe() {
     const TextName name{"probe", "", ""};
-    connection_.script("PRAGMA wal_checkpoint(TRUNCATE)");
+    empty_log();
     write({}, {{name, unique_key() + std::string(64 << 10, ' ')}});
     write({}, {{name, ""}});
-    connection_.script("PRAGMA wal_checkpoint(TRUNCATE)");
+    empty_log();
 }
 
 bool Database::shrink() {
@@ -251,7 +251,7 @@ bool Database::shrink() {
     if (const auto left = unused(); left > spare_pages && left < before) {
         return true;
     }
-    connection_.script("PRAGMA wal_checkpoint(TRUNCATE)");
+    empty_log();
     return false;
 }
 

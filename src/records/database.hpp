@@ -81,6 +81,8 @@ public:
     std::int64_t depth() const { return total_.records; }
     std::int64_t last_position() const { return last_position_; }
 
+    /// Moves the write-ahead log into the file, and frees its space.
+    void empty_log() { connection_.script("PRAGMA wal_checkpoint(TRUNCATE)"); }
     /// Throws unless a sizeable write succeeds.
     void probe();
     /// Gives some unused space back to the file system. True if there is more.

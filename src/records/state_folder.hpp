@@ -26,7 +26,7 @@ public:
 
     /// False when the disk is nearly full. Removing a delivered record takes room too, so an outbox that took the
     /// last byte could never be emptied. `margin` asks for so many times that reserve.
-    bool has_room(double margin = 1) const;
+    bool has_room(double margin) const;
 
     /// Whether all that was committed to the database is on the disk.
     bool flush() const;

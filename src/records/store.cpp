@@ -43,9 +43,7 @@ std::vector<Pending> into_pending(std::span<Row> rows, std::int64_t base) {
 
 std::optional<std::vector<Pending>> Store::State::write_to_disk(std::span<Row> rows, const Texts& texts) {
     const auto write = [&](Database& database) {
-        if (!folder.has_room()) {
-            throw sqlite::Error{sqlite::Error::Kind::passing, "the disk is full"};
-        }
+        expect_room(database, 1);
         if (database.write(rows, texts) > 0) {
             cap_log.report(fmt::format(
                 "the outbox has reached its cap of {} bytes, so its oldest records give way to gap records. "

@@ -30,6 +30,8 @@ struct Store::State {
     std::vector<Pending> write_anywhere(std::span<Row> rows, const Texts& texts);
     /// False if the disk's part is missing.
     bool read_texts(std::string_view kind, std::string_view owner, Cursors& found);
+    /// Throws unless the disk has `margin` times its reserve free.
+    void expect_room(Database& database, double margin) const;
     void fail(const sqlite::Error& error);
     void report(const std::string& cause);
     void move_memory_to_disk();

@@ -14,6 +14,16 @@ void Store::State::report(const std::string& cause) {
     }
 }
 
+void Store::State::expect_room(Database& database, double margin) const {
+    if (folder.has_room(margin)) {
+        return;
+    }
+    database.empty_log();  // it may be what fills the disk
+    if (!folder.has_room(margin)) {
+        throw sqlite::Error{sqlite::Error::Kind::passing, "the disk is full"};
+    }
+}
+
 void Store::State::fail(const sqlite::Error& error) {
     if (!error.is_damage()) {
         report(error.what());
@@ -33,7 +43,7 @@ void Store::State::replace_damaged(sqlite::Connection& old, const std::string& c
     {
         Database draft{folder.fresh_draft(), cap};
         saved = draft.salvage(old, [this] { return !stopping && folder.has_room(2); });
-        draft.connection().script("PRAGMA wal_checkpoint(TRUNCATE)");  // unlike closing, this tells if it fails
+        draft.empty_log();  // unlike closing, this tells if it fails
     }
     if (stopping) {
         throw std::runtime_error{"the bridge stopped before the damaged database was replaced"};
@@ -105,12 +115,13 @@ void Store::State::repair() {
         disk = {std::move(opened), highest_position()};
         memory.base = disk.top();
     }
-    if (fault.empty() || !folder.has_room(1.25)) {
+    if (fault.empty()) {
         return;
     }
 
     const auto last = disk.database->last_position();
     const bool sound = attempt(disk, [this](Database& database) {
+        expect_room(database, 1.25);  // more than a write asks for, or the fault would come and go
         database.probe();
         move_memory_to_disk();
     });

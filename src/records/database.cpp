@@ -240,8 +240,8 @@ void Database::probe() {
     empty_log();
 }
 
-bool Database::shrink() {
-    constexpr std::int64_t spare_pages = 64;
+bool Database::shrink(bool wholly) {
+    const std::int64_t spare_pages = wholly ? 0 : 64;  // or each single record would grow and shrink the file
     const auto unused = [this] { return connection_.integer("PRAGMA freelist_count"); };
     const auto before = unused();
     if (before <= spare_pages) {

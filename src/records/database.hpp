@@ -86,7 +86,7 @@ public:
     /// Throws unless a sizeable write succeeds.
     void probe();
     /// Gives some unused space back to the file system. True if there is more.
-    bool shrink();
+    bool shrink(bool wholly);
 
     /// Takes over all that can still be read of a damaged database, for as long as `go_on` says so. Returns how many
     /// records that is. For the others it adds gaps, where the damaged one still knows their number.

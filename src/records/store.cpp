@@ -10,6 +10,7 @@ constexpr const char* cursor_kind = "cursor";
 constexpr const char* seen_kind = "seen";
 constexpr const char* note_kind = "note";
 
+constexpr std::size_t most_unremoved_runs = 4096;  // what is beyond is delivered again
 constexpr Cap memory_cap{1U << 20U, "store_unavailable"};
 
 std::vector<Row> rows_of(std::string_view device, std::span<const Record> records) {
@@ -198,8 +199,17 @@ void Store::remove(std::span<const std::int64_t> positions) {
                 own.push_back(position - shelf->base);
             }
         }
-        if (!own.empty()) {
-            state_->attempt(*shelf, [&](Database& database) { database.remove(own); });
+        if (own.empty() || state_->attempt(*shelf, [&](Database& database) { database.remove(own); }) ||
+            !shelf->database) {
+            continue;
+        }
+        auto& runs = state_->unremoved;
+        for (const auto position : own) {
+            if (!runs.empty() && runs.back().second + 1 == position) {
+                runs.back().second = position;
+            } else if (runs.size() < most_unremoved_runs) {
+                runs.emplace_back(position, position);
+            }
         }
     }
     if (state_->disk.database && state_->disk.database->depth() == 0) {

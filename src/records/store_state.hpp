@@ -35,6 +35,7 @@ struct Store::State {
     void fail(const sqlite::Error& error);
     void report(const std::string& cause);
     void move_memory_to_disk();
+    void retry_removals(Database& database);
     /// Moves every position above all that were given out, so that delivery starts again from the oldest record.
     void renumber();
     std::int64_t highest_position() const { return std::max(disk.top(), memory.top()); }
@@ -75,6 +76,8 @@ struct Store::State {
     Shelf disk;    ///< stays through a fault, for as long as it can be read
     Shelf memory;  ///< only during a fault
     Texts unsaved;
+    /// Runs of the disk's rows, first and last, that were delivered but could not be removed.
+    std::vector<std::pair<std::int64_t, std::int64_t>> unremoved;
     std::unique_ptr<Database> damaged;  ///< waits to be salvaged
     std::string damage;
     bool salvaging = false;

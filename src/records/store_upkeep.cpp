@@ -1,3 +1,4 @@
+#include <numeric>
 #include <utility>
 
 #include "records/store_state.hpp"
@@ -32,6 +33,7 @@ void Store::State::fail(const sqlite::Error& error) {
     damage = error.what();
     fault = fmt::format("{} is damaged: {}", folder.database().string(), damage);
     salvaging = true;
+    unremoved.clear();
     disk.base = disk.top();
     damaged = std::move(disk.database);
     damaged->connection().tidy_on_close(false);
@@ -91,6 +93,25 @@ void Store::State::move_memory_to_disk() {
     unsaved.clear();
 }
 
+void Store::State::retry_removals(Database& database) {
+    // They may be what fills the disk. In small steps, as there is little room, and only some, as the lock is held.
+    for (int step = 0; step < 64 && !unremoved.empty(); ++step) {
+        auto& run = unremoved.back();
+        std::vector<std::int64_t> positions(
+            static_cast<std::size_t>(std::min<std::int64_t>(run.second - run.first + 1, 32)));
+        std::iota(positions.begin(), positions.end(), run.first);
+        if (!folder.has_room(1)) {
+            database.empty_log();
+        }
+        database.remove(positions);
+        run.first = positions.back() + 1;
+        if (run.first > run.second) {
+            unremoved.pop_back();
+        }
+    }
+    emptied = database.depth() == 0;
+}
+
 void Store::State::repair() {
     std::unique_lock lock{mutex};
     if (!disk.database) {
@@ -121,6 +142,7 @@ void Store::State::repair() {
 
     const auto last = disk.database->last_position();
     const bool sound = attempt(disk, [this](Database& database) {
+        retry_removals(database);
         expect_room(database, 1.25);  // more than a write asks for, or the fault would come and go
         database.probe();
         move_memory_to_disk();
@@ -130,6 +152,7 @@ void Store::State::repair() {
     }
     if (sound) {
         memory = {};
+        unremoved.clear();
         fault.clear();
         reported = false;
         fault_log.clear();
@@ -169,7 +192,7 @@ void Store::State::keep_up() {
             }
         } else if (emptied) {
             emptied = false;
-            attempt(disk, [this](Database& database) { emptied = database.shrink(); });
+            attempt(disk, [this](Database& database) { emptied = database.shrink(!fault.empty()); });
             if (emptied) {
                 upkeep_due.wait_for(lock, std::chrono::milliseconds{5});  // lets appends in between
             }

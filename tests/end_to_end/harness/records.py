@@ -115,12 +115,13 @@ class Consumer:
     def audit(self, log, count):
         """Entries 1 to `count` are there, in order, or in a gap at their place. Returns how many the gaps hold."""
         passed = lost = 0
-        for record in self.wait(log, count):
+        records = self.wait(log, count)
+        for index, record in enumerate(records):
             passed += entries_in(record)
             if record["event_type"] == "gap":
                 lost += record["lost"]
             else:
-                assert record["sequence"] == passed, record
+                assert record["sequence"] == passed, [each["id"] for each in records[max(index - 3, 0) : index + 40]]
         assert passed == count
         assert not self.conflicts
         return lost

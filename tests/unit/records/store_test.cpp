@@ -275,6 +275,7 @@ TEST_CASE("A failing disk stores neither record nor cursor, still delivers, and 
     CHECK(store.append("main", entries(11, 20)));
     const auto rest = drain(store);
     CHECK(Account{rest, "main/command/0/3"}.arrived == 1);
+    CHECK(Account{rest}.arrived == 10);  // the first ten were delivered, and removed as soon as that could be
     CHECK(rest.back().at("sequence") == 20);
     CHECK(store.last_seen("main") == LastSeen{{"input_1", "true"}});
     CHECK(store.notes("owner").at("key") == "text");

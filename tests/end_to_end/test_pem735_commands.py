@@ -165,3 +165,22 @@ def test_a_log_is_read_before_it_is_cleared(meter, start, client):
     meter.hook = lambda _unit, pdu: meter.put(82, [0, 0]) if pdu[0] == 16 else None
     assert ask("clear_event") == ("ok", [frame(7434, 0xFF00)])
     client.wait_json("meter2mqtt/main/record/event", lambda record: record["id"] == "main/event/0/2")
+
+
+@pytest.mark.parametrize(("command", "payload"), [("reset_energy", ""), ("energy_log_mode", "stop_when_full")])
+def test_the_energy_log_is_read_before_a_write_that_may_lose_it(meter, start, client, command, payload):
+    def file_25(_unit, pdu):
+        if pdu[0] != 0x14:
+            return None
+        data = struct.pack(">BB5i4H", 29, 6, 1234, 0, 0, 0, 0, *CLOCK) * (pdu[1] // 7)
+        return bytes([0x14, len(data)]) + data
+
+    meter.hook = file_25
+    meter.put(8700, [2, 96, 2, 0, 0, 0, 1, 0])
+    meter.put(90, words("I", 1))
+    ask = start(EVERYTHING + '\nbackfill = true\npoll = { logs = "1h" }')
+    client.wait_json("meter2mqtt/main/record/energy_log")
+
+    meter.put(90, words("I", 2))
+    assert ask(command, payload)[0] == "ok"
+    client.wait_json("meter2mqtt/main/record/energy_log", lambda record: record["id"] == "main/energy_log/0/2")

@@ -88,7 +88,10 @@ modbus::Result<> EntryReader::read_report(Meter& meter, Turn& turn) {
             "register 42000 does not keep the report that was selected; is another program reading reports?");
     }
     if (header) {
-        turn.add(turn.next_is_anchor() ? *reply : report_);
+        const auto& report = turn.next_is_anchor() ? *reply : report_;
+        // Zeros under its number are no report, and would read as a week that passed every test.
+        const bool dated = unsigned_at(report, 2) != 0 || unsigned_at(report, 4) != 0;
+        turn.add(dated ? report : modbus::Words{});
         report_.clear();
     } else {
         report_.insert(report_.end(), reply->begin(), reply->end());

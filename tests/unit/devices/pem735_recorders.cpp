@@ -193,6 +193,15 @@ TEST_CASE("PEM735 EN 50160 reports") {
         REQUIRE(rig.round() == "0/1");
         CHECK(Pem735Rig::field(rig.records[0], "en50160_transients_l3") == "101");
     }
+    SECTION("zeros under a report's number are not a week that passed") {
+        rig.round();
+        rig.point(140, 2);
+        rig.link.after = [&](const FakeLink::Call&) -> std::optional<modbus::Fault> {
+            rig.point(42004, rig.link.registers[42001] == 1 ? 0U : 1700000000U);
+            return std::nullopt;
+        };
+        CHECK(rig.round() == "0/1-1 missing 1, 0/2");
+    }
     SECTION("one that the meter no longer has is counted") {
         rig.round();
         rig.point(140, 2);

@@ -18,7 +18,7 @@ constexpr std::size_t most_enabled = 40;
 constexpr std::size_t least_enabled = 20;
 
 /// Who gets the enabled places, in this order.
-enum class Rank { essential, control, log, state, useful, filler, never };
+enum class Rank { essential, control, log, state, useful, single_alarm, filler, never };
 
 struct Candidate {
     Entity entity;
@@ -71,11 +71,15 @@ Rank rank_of(const profile::Point& point, const profile::Layout& layout) {
     if (is_among(line_voltages, point.name)) {
         return layout.find_point("voltage_l1_n") == nullptr ? Rank::essential : Rank::useful;
     }
-    if (point.name == "tariff" || point.edge == Edge::input || point.edge == Edge::alarm) {
+    const auto role = role_of(point);
+    if (point.name == "tariff" || point.name == "alarm" || role == Edge::input) {
         return Rank::state;
     }
-    if (is_among(useful_points, point.name) || point.edge == Edge::relay || point.edge == Edge::output) {
+    if (is_among(useful_points, point.name) || role == Edge::relay || role == Edge::output) {
         return Rank::useful;
+    }
+    if (role == Edge::alarm || role == Edge::overrange) {
+        return Rank::single_alarm;
     }
     const bool ordinary = point.group == "live" || point.group == "status" || point.group == "energy";
     return ordinary && !is_spectral(point.name) ? Rank::filler : Rank::never;

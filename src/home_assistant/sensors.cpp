@@ -9,6 +9,7 @@ namespace m2m::home_assistant {
 namespace {
 
 using profile::Counter;
+using profile::Edge;
 using profile::Point;
 using profile::Type;
 
@@ -106,7 +107,7 @@ void describe_binary_sensor(Entity& entity, const Point& point) {
     // A template renders JSON's true as True.
     entity.set_text("pl_on", "True");
     entity.set_text("pl_off", "False");
-    if (point.edge == profile::Edge::alarm || point.edge == profile::Edge::overrange) {
+    if (const auto role = role_of(point); role == Edge::alarm || role == Edge::overrange) {
         entity.set_text("dev_cla", "problem");
     }
 }
@@ -119,6 +120,20 @@ bool is_binary(const Point& point) {
                                    [](const auto& entry) { return std::holds_alternative<bool>(entry.second); });
     }
     return point.encoding.flag || point.encoding.type == Type::boolean;
+}
+
+Edge role_of(const Point& point) {
+    if (point.edge == Edge::no && is_binary(point) && !describes_meter(point)) {
+        const auto first_word = point.name.substr(0, point.name.find('_'));
+        for (const auto& [word, role] :
+             {std::pair{"input", Edge::input}, std::pair{"output", Edge::output}, std::pair{"relay", Edge::relay},
+              std::pair{"alarm", Edge::alarm}, std::pair{"overrange", Edge::overrange}}) {
+            if (first_word == word) {
+                return role;
+            }
+        }
+    }
+    return point.edge;
 }
 
 std::vector<std::string> enumerated_values(const Point& point) {

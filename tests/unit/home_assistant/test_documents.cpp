@@ -107,6 +107,14 @@ TEST_CASE("every meter enables its main readings, at most 40 entities, and nothi
     }
 }
 
+TEST_CASE("inputs and alarms are known as such on a meter that logs their edges itself") {
+    auto device = configured("bender-pem735");
+    device.allow = {"*"};
+    const auto all = components(device);
+    CHECK(enabled(all).count("binary_sensor-input_8") == 1);
+    CHECK(setting(all, "binary_sensor-alarm_setpoint_1", "dev_cla") == "problem");
+}
+
 TEST_CASE("a meter cut down to unusual points has them enabled") {
     auto device = configured("janitza-umg96-s2");
     device.selection.include = {"phase_angle_l1", "cos_phi"};

@@ -11,7 +11,7 @@ from harness.raw_meter import words
 PHASES = "- l1 l2 l3"
 PAIRS = "l1_n l2_n l3_n l1_l2 l2_l3 l3_l1"
 CHANNELS = "l1 l2 l3 l1_l2 l2_l3 l3_l1"
-QUADRANTS = "import_inductive import_capacitive export_inductive export_capacitive"
+QUADRANTS = "inductive_import capacitive_import inductive_export capacitive_export"
 POWERS = "active_power_import active_power_export reactive_power_import reactive_power_export apparent_power"
 ENERGIES = "active_energy_import active_energy_export reactive_energy_import reactive_energy_export"
 TWELVE = range(1, 13)
@@ -57,7 +57,7 @@ def test_every_value_comes_from_its_address(meter, configure):
         | series("power_factor_{}", PHASES, 152)
         | series("reactive_factor_{}", PHASES, 160)
         | series("load_factor_{}", PHASES, 168)
-        | series("{}_average", "voltage current", 176)
+        | series("{}_average", "voltage_ln current", 176)
         | series("phase_angle_voltage_{}", "l1_l2 l2_l3 l3_l1", 180)
         | series("{}", "voltage_spread current_spread current_signed_average current_pe", 186)
         | series("active_power_fundamental_{}", PHASES, 900)
@@ -171,6 +171,33 @@ def test_the_manuals_examples_and_invalid_values(meter, configure):
 def test_the_wiring_decides_which_points_exist(meter, configure, wiring, addresses):
     live = flat(configure(tables(meter, f'wiring = "{wiring}"')).read("main", "live"))
     assert {address for address in live.values() if address < 134} == addresses | {126}
+
+
+@pytest.mark.parametrize(
+    ("wiring", "average", "voltage", "current"),
+    [
+        ("single_phase", {}, ("", 0), ""),
+        ("split_phase", {"voltage_ln_average": 176}, ("_l1", 0), "_l1"),
+        ("three_wire_balanced", {"voltage_ll_average": 176}, ("_l1_l2", 3), ""),
+    ],
+)
+def test_the_wiring_decides_the_names(meter, configure, wiring, average, voltage, current):
+    meter.put(6264, u32(0))
+    points = flat(configure(tables(meter, f'wiring = "{wiring}"')).read("main", "all"))
+    assert {name: value for name, value in points.items() if value == 176} == average
+    phase, channel = voltage
+    expected = {
+        f"thd_voltage{phase}": 4200 + 2 * channel,
+        f"thd_voltage{phase}_max": 6300 + 2 * channel,
+        f"harmonic_ratio_voltage{phase}_h89": 4408 + 180 * channel,
+        f"harmonic_ratio_voltage{phase}_h2_max": 6326 + 180 * channel,
+        f"tdd_current{current}": 4214,
+        f"thd_current{current}": 4222,
+        f"harmonic_ratio_rated_current{current}_h2": 5494,
+        f"tdd_current{current}_max": None,
+        f"harmonic_ratio_rated_current{current}_h89_max": None,
+    }
+    assert {name: points[name] for name in expected} == expected
 
 
 def test_at_60_hz_the_orders_end_at_75(meter, configure):

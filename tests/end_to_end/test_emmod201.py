@@ -51,7 +51,7 @@ def test_every_value_of_an_a230_comes_from_its_address(raw_meter, configure):
         | series("reactive_power_{}", PHASES, 140)
         | series("apparent_power_{}", PHASES, 148)
         | {"power_factor_l1": 0.1, "power_factor_l2": 0.2, "power_factor_l3": 0.3, "power_factor": -1}
-        | series("{}", "voltage_average current_average voltage_n_pe", 166)
+        | series("{}", "voltage_ln_average current_average voltage_n_pe", 166)
         | {"unbalance_voltage": 18.4}
         | tenths("thd_voltage_{}", "l1 l2 l3", 185)
         | tenths("thd_current_{}", "l1 l2 l3", 188)
@@ -66,8 +66,8 @@ def test_every_value_of_an_a230_comes_from_its_address(raw_meter, configure):
         | series("reactive_power_{}_max", PHASES, 240)
         | series("apparent_power_{}_max", PHASES, 248)
         | series("voltage_{}_min", PAIRS, 258)
-        | {"power_factor_import_inductive_min": 0.5, "power_factor_import_capacitive_min": 0.6}
-        | {"power_factor_export_inductive_min": 0.7, "power_factor_export_capacitive_min": 0.8}
+        | {"power_factor_inductive_import_min": 0.5, "power_factor_capacitive_import_min": 0.6}
+        | {"power_factor_inductive_export_min": 0.7, "power_factor_capacitive_export_min": 0.8}
         | {"frequency_min": 45, "frequency_max": 65, "voltage_n_pe_max": 282, "unbalance_voltage_max": 70}
         | tenths("thd_voltage_{}_max", "l1 l2 l3", 701)
         | tenths("thd_current_{}_max", "l1 l2 l3", 704)
@@ -103,8 +103,18 @@ def test_the_manuals_examples_and_invalid_values(raw_meter, configure):
     points = flat(read_all(configure, meter))
     assert (points["voltage_l1_l2"], points["active_energy_import_t1"]) == (70.9, 120560)
     assert points["active_energy_import"] == 120560 + 42949672950
-    invalid = "current_l1 active_power_max frequency frequency_max power_factor power_factor_import_inductive_min"
+    invalid = "current_l1 active_power_max frequency frequency_max power_factor power_factor_inductive_import_min"
     assert [points[name] for name in invalid.split()] == [None] * 6
+
+
+def test_a_custom_mean_has_the_invalid_markers_of_its_source(raw_meter, configure):
+    meter = emmod201(raw_meter)
+    meter.put(565, [25 << 8 | 25, 26 << 8 | 29, 6 << 8 | 6])  # two frequencies, power factors and currents
+    for first in 800, 818, 840, 858:
+        meter.put(first, [word for value in (44.99, 50, 1.2, -0.5, 9.99e30, 1.2) for word in f32(value)])
+    points = flat(read_all(configure, meter))
+    for statistic in "trend", "mean", "mean_max", "mean_min":
+        assert [points[f"custom_{n}_{statistic}"] for n in range(1, 7)] == [None, 50, None, -0.5, None, 1.2]
 
 
 def test_settings_and_what_follows_from_them(raw_meter, configure):
@@ -113,7 +123,7 @@ def test_settings_and_what_follows_from_them(raw_meter, configure):
     meter.put(500, [10, 5000, 200, 100, 750, 500, 0x0002, 0xFEFF, 0x0C11, *struct.unpack("<2H", b"Hall")])
     meter.put(533, [12000, 1, 0x10000 - 12000, 2, 0x040C, 0x0C03, 0x4F41, 0x2A00, 0x84FE])
     meter.put(564, [0x0100, 0xFF19, 0xFFFF, 0xFFFF, 0xFFFF, 0x0040])
-    meter.put(950, [0x2B03, 16000])
+    meter.put(950, [0x2B03, 16000, 1004])
     groups = read_all(configure, meter)
 
     expected = {
@@ -148,7 +158,10 @@ def test_settings_and_what_follows_from_them(raw_meter, configure):
         "custom_9_source": "reactive_power_capacitive_or_export_l3",
     }
     assert {name: groups["settings"][name] for name in expected} == expected
-    assert groups["logger"] == {"logger_power_failures": 3, "logger_full": True, "logger_value_count": 16000}
+    assert groups["logger"] == (
+        {"logger_power_failures": 3, "logger_full": True, "logger_value_count": 16000}
+        | {f"logger_power_failure_{n}_address": 1004 if n == 1 else None for n in range(1, 11)}
+    )
     # Output 2 sends pulses, so its bit means nothing.
     assert groups["status"] == {"tariff": 2, "output_1": True}
     assert (groups["energy"]["reactive_energy_import_t1"], groups["means"]["reactive_power_export_mean"]) == (3080, 390)
@@ -194,6 +207,8 @@ def test_the_wiring_decides_which_points_exist(raw_meter, configure, code, wirin
     else:
         expected, channel = series("voltage_{}", PAIRS, 102) | currents | {"current_n": 130}, "_l1"
     assert {name: value for name, value in groups["live"].items() if value and 100 <= value <= 130} == expected
+    average = {"": [], "_l1_l2": ["voltage_ll_average"], "_l1": ["voltage_ln_average"]}[channel]
+    assert [name for name, value in groups["live"].items() if value == 166] == average
     assert groups["live"][f"thd_voltage{channel}"] == 18.5
     assert groups["harmonics"][f"harmonic_ratio_voltage{channel}_h15"] == 61.3
 

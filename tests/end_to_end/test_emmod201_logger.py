@@ -66,6 +66,13 @@ def test_clearing_the_logger_of_an_a210_reads_it_first(raw_meter, bridge, client
     assert refused(meter) == []
 
 
+def test_the_logger_of_an_unknown_model_is_left_alone_with_a_warning(raw_meter, bridge):
+    meter = emmod201(raw_meter, "A240")
+    running = bridge(bus(meter.url) + device("main", "camille-bauer-emmod201"))
+    running.process.wait_log("the logger is not read")
+    assert [read for read in meter.reads() if read[0] >= 950] == []
+
+
 def test_a_full_logger_is_followed_as_it_shifts_and_across_a_restart(raw_meter, bridge, client, tmp_path):
     meter = emmod201(raw_meter)
     meter.put(539, [0x0F80, 0x7E00])

@@ -22,7 +22,12 @@ public:
         if (!reader_) {
             const auto model = find_value(meter.layout()->facts(), "model");
             if (is_null(model)) {
-                return Harvest{};  // what the columns mean depends on it
+                // What the columns mean depends on it. A fault also keeps a command from clearing what is unread.
+                return modbus::Fault{.kind = modbus::FaultKind::refused,
+                                     .message =
+                                         "the logger is not read, because the meter does not report itself as an "
+                                         "A210, A220 or A230; check the device's profile and unit",
+                                     .sent = false};
             }
             LoggerReader::Options options{meter.config().key, to_text(model) == "A230", meter.config().backfill};
             if (const auto seconds = to_number(find_value(meter.config().profile->parameters, "logger_hold"))) {

@@ -7,6 +7,7 @@ namespace m2m::devices::emmod201 {
 namespace {
 
 constexpr int cursor_format = 1;
+constexpr std::string_view stopped_suffix = " stopped";
 /// Keeps arithmetic on a stored time from overflowing: the year 5138.
 constexpr std::int64_t max_milliseconds = 100'000'000'000'000;
 
@@ -41,25 +42,39 @@ void Trail::pass(Fingerprint set) {
 
 std::string format_cursor(const Cursor& cursor) {
     std::ostringstream out;
-    out << cursor_format << ' ' << cursor.origin << ' ' << cursor.next << ' ' << cursor.columns.code << ' '
-        << cursor.interval.count() << ' ' << cursor.power_failures << ' '
+    out << cursor_format << ' ' << cursor.origin << ' ' << cursor.next << ' ' << cursor.columns.code;
+    for (std::size_t custom = 0; custom < cursor.columns.sources.size(); ++custom) {
+        if (cursor.columns.has_custom(custom)) {
+            out << ' ' << cursor.columns.sources[custom];
+        }
+    }
+    out << ' ' << cursor.interval.count() << ' ' << cursor.power_failures << ' '
         << cursor.time.value_or(Time{}).time_since_epoch().count() << ' ' << cursor.trail.position << ' '
         << cursor.trail.repeats << std::hex;
     for (const auto set : cursor.trail.landmark) {
         out << ' ' << set;
     }
+    if (cursor.stopped) {
+        out << stopped_suffix;
+    }
     return out.str();
 }
 
 std::optional<Cursor> parse_cursor(const std::string& text) {
-    std::istringstream in{text};
+    const bool stopped = text.ends_with(stopped_suffix);
+    std::istringstream in{text.substr(0, text.size() - (stopped ? stopped_suffix.size() : 0))};
     int format = 0;
     std::uint16_t interval = 0;
     std::int64_t time = 0;
-    Cursor cursor;
+    Cursor cursor{.stopped = stopped};
     auto& trail = cursor.trail;
-    in >> format >> cursor.origin >> cursor.next >> cursor.columns.code >> interval >> cursor.power_failures >> time >>
-        trail.position >> trail.repeats >> std::hex;
+    in >> format >> cursor.origin >> cursor.next >> cursor.columns.code;
+    for (std::size_t custom = 0; custom < cursor.columns.sources.size(); ++custom) {
+        if (cursor.columns.has_custom(custom)) {
+            in >> cursor.columns.sources[custom];
+        }
+    }
+    in >> interval >> cursor.power_failures >> time >> trail.position >> trail.repeats >> std::hex;
     while (in.good()) {
         in >> trail.landmark.emplace_back();
     }
@@ -67,7 +82,7 @@ std::optional<Cursor> parse_cursor(const std::string& text) {
                                                 : !trail.landmark.empty() && trail.repeats < trail.position;
     if (!in || format != cursor_format || !consistent || trail.position > max_values ||
         trail.landmark.size() > Trail::landmark_size || cursor.columns.count() == 0 || time < 0 ||
-        time > max_milliseconds) {
+        time > max_milliseconds || std::ranges::max(cursor.columns.sources) > 0xFF) {
         return std::nullopt;
     }
     cursor.interval = std::chrono::seconds{interval};

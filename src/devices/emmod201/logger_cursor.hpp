@@ -30,19 +30,21 @@ struct Trail {
 
 /// How far the logger has been recorded. Stored as words with a space between them:
 ///
-///     1 <origin> <next> <columns> <interval> <power failures> <time> <position> <repeats> <landmark>...
+///     1 <origin> <next> <columns> <source>... <interval> <power failures> <time> <position> <repeats> <landmark>...
 ///
-/// The 1 is the format. The interval is in seconds, and the time in Unix milliseconds, 0 for none. The landmark's
-/// fingerprints are hexadecimal; the rest is decimal.
+/// The 1 is the format. There is a source for each custom mean among the columns. The interval is in seconds, and the
+/// time in Unix milliseconds, 0 for none. The landmark's fingerprints are hexadecimal; the rest is decimal. The word
+/// "stopped" may follow.
 struct Cursor {
     /// First contact or the last break in the series, in Unix seconds. So a key never stands for two different
     /// records, even if the cursor is lost or a power cut sets it back.
     std::int64_t origin = 0;
     std::uint64_t next = 0;  ///< the number of the next record; its key is "<origin>/<number>"
     Columns columns;
-    // These two are as they were when the logger was last read to its end.
+    // These three are as they were when the logger was last read to its end.
     std::chrono::seconds interval{};
     unsigned power_failures = 0;
+    bool stopped = false;
     std::optional<Time> time;  ///< when the interval before `trail.position` ended, by estimate
     Trail trail;
 

@@ -1,5 +1,7 @@
 #include "devices/emmod201/logger_reader.hpp"
 
+#include <algorithm>
+
 namespace m2m::devices::emmod201 {
 
 void LoggerReader::restart() {
@@ -9,8 +11,12 @@ void LoggerReader::restart() {
 
 /// Whether the data may have moved since the last request, so that what was read no longer fits together.
 bool LoggerReader::stale(Instant now) const {
-    // A logger that is not full needs two intervals to begin shifting.
-    const auto patience = current_->status.shifting() ? options_.hold * 9 / 10 : Duration{std::chrono::minutes{1}};
+    constexpr Duration minute = std::chrono::minutes{1};
+    // A logger that was not full may have filled at once, and then shifts one interval later.
+    const auto interval = round_ ? std::max<Duration>(round_->outset().setup.interval, minute) : minute;
+    const auto& status = current_->status;
+    const bool may_shift = status.endless() && (status.full || now - current_->at >= interval);
+    const auto patience = may_shift ? options_.hold * 9 / 10 : minute;
     return now - last_request_ >= patience;
 }
 

@@ -34,7 +34,22 @@ std::string column_name(std::uint32_t code, unsigned column) {
     }
 }
 
+/// Section 4.6: a frequency or power factor that cannot be measured lies outside its range.
+bool in_range(std::uint16_t source, float mean) {
+    constexpr std::uint16_t frequency = 25;
+    constexpr std::uint16_t first_power_factor = 26;
+    constexpr std::uint16_t last_power_factor = 29;
+    if (source == frequency) {
+        return mean >= 45 && mean <= 65;
+    }
+    return source < first_power_factor || source > last_power_factor || std::abs(mean) <= 1;
+}
+
 }  // namespace
+
+bool Columns::has_custom(std::size_t custom) const {
+    return (code >> (power_columns + custom) & 1U) != 0;
+}
 
 std::size_t Columns::count() const {
     return std::popcount(code & ((1U << column_count) - 1));
@@ -46,7 +61,9 @@ Fields Columns::decode(std::span<const std::uint16_t> words) const {
         if ((code >> column & 1U) != 0) {
             const auto low = 2 * values.size();
             const auto mean = std::bit_cast<float>(std::uint32_t{words[low + 1]} << 16U | words[low]);
-            values.push_back({column_name(code, column), std::abs(mean) < overload ? Value{mean} : Value{}});
+            const bool valid = std::abs(mean) < overload &&
+                               (column < power_columns || in_range(sources[column - power_columns], mean));
+            values.push_back({column_name(code, column), valid ? Value{mean} : Value{}});
         }
     }
     return values;
@@ -65,6 +82,12 @@ Setup decode_setup(std::span<const std::uint16_t> words) {
         code |= (at(564) & 0x01FFU) << power_columns | Columns::of_a230;
         const bool logs_reactive_power = (code & 0b1010U) != 0;
         code |= logs_reactive_power && (at(541) & 0x0080U) != 0 ? Columns::import_export : 0;
+        for (unsigned custom = 0; custom < setup.columns.sources.size(); ++custom) {
+            if (setup.columns.has_custom(custom)) {
+                const auto source = at(565 + custom / 2) >> (custom % 2 * 8) & 0xFFU;
+                setup.columns.sources[custom] = static_cast<std::uint16_t>(source);
+            }
+        }
     }
     const bool input_ends_intervals = at(539) >> 14U == 2;
     setup.interval = std::chrono::minutes{input_ends_intervals ? 0 : at(539) >> 8U & 0x3FU};

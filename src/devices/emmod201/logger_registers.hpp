@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <chrono>
 #include <span>
 #include <string_view>
@@ -18,9 +19,9 @@ constexpr std::uint32_t data_address = 1000;
 constexpr std::size_t max_values = 16000;
 constexpr std::size_t max_read = 120;
 
-/// Up to 540, or up to 564 on the one model that has it.
+/// Up to 540, or up to 569 on the one model that has it.
 constexpr std::uint32_t setup_registers(bool a230) {
-    return a230 ? 26 : 2;
+    return a230 ? 31 : 2;
 }
 
 /// Which means a data set holds, and what they stand for.
@@ -31,7 +32,11 @@ struct Columns {
     /// Bits 0 to 13 are the manual's fourteen columns, in its order; the two above say what they mean. Stored in
     /// cursors.
     std::uint32_t code = 0;
+    /// The manual's code for the quantity behind each custom mean; zero where that mean is not logged.
+    std::array<std::uint16_t, 9> sources{};
 
+    /// `custom` is an index of `sources`.
+    bool has_custom(std::size_t custom) const;
     std::size_t count() const;
     std::size_t registers() const { return 2 * count(); }
     /// The values of one data set, by point name.
@@ -55,8 +60,9 @@ struct Status {
     unsigned power_failures = 0;      ///< since the last reset
     std::vector<std::size_t> breaks;  ///< the interrupted intervals, in registers from the start of the data
 
+    bool endless() const { return (mode & 0x0200U) != 0; }
     /// Each new data set pushes the oldest out, and moves all the others.
-    bool shifting() const { return full && (mode & 0x0200U) != 0; }
+    bool shifting() const { return full && endless(); }
     /// Nothing more is logged.
     bool stopped() const { return full && !shifting(); }
 

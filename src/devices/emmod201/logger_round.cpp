@@ -45,12 +45,15 @@ bool Round::watching() const {
 
 /// The intervals have followed each other evenly since the stored cursor's time.
 bool Round::timer_ran_on() const {
-    return stored_ && stored_->time && stored_->interval.count() > 0 && stored_->interval == outset_.setup.interval &&
-           stored_->power_failures == outset_.status.power_failures;
+    return stored_ && !stored_->stopped && stored_->time && stored_->interval.count() > 0 &&
+           stored_->interval == outset_.setup.interval && stored_->power_failures == outset_.status.power_failures;
 }
 
 /// Whether an interval can have ended after the round before, and have been erased unseen.
 bool Round::may_have_missed_one() const {
+    if (stored_->stopped) {
+        return false;  // the gap for the time that it stood covers this too
+    }
     constexpr std::chrono::seconds moment{5};
     constexpr std::chrono::seconds margin{15};
     const bool not_yet_due =
@@ -136,8 +139,8 @@ void Round::add(records::Record record, records::Batch& batch) {
     batch.records.push_back(std::move(record));
 }
 
-void Round::announce(Seam seam, records::Batch& batch) {
-    if (seam != Seam::none) {
+void Round::announce(Seam seam, bool stood, records::Batch& batch) {
+    if (seam != Seam::none || stood) {
         cursor_.origin = unix_seconds(outset_.now);
     }
     const auto gap = [&](std::string reason) {
@@ -153,6 +156,9 @@ void Round::announce(Seam seam, records::Batch& batch) {
     const auto note = [&](std::string event_type) {
         add({.time = outset_.now, .event_type = std::move(event_type)}, batch);
     };
+    if (stood) {
+        gap("log_full");
+    }
     switch (seam) {
         case Seam::none:
             break;
@@ -213,11 +219,17 @@ records::Batch Round::take() {
         const bool nothing_unread = cursor_.trail.position == image_.size();
         // A run that fills the logger is reported when it ends.
         uniform_ = nothing_unread && seam == Seam::identical && cursor_.trail.landmark.size() == 1;
-        if (uniform_ || (nothing_unread && stored_ && seam == Seam::none)) {
+        const bool unchanged =
+            nothing_unread && stored_ && seam == Seam::none && stored_->stopped == outset_.status.stopped();
+        if (uniform_ || unchanged) {
             finished_ = true;
             return batch;
         }
-        announce(seam, batch);
+        const bool stood = std::exchange(cursor_.stopped, false);
+        announce(seam, stood, batch);
+        if (stood) {
+            cursor_.time.reset();  // later intervals cannot be counted from it
+        }
         if (!stored_ || seam == Seam::cleared || cursor_.columns != outset_.setup.columns) {
             cursor_.columns = outset_.setup.columns;
             cursor_.interval = outset_.setup.interval;
@@ -233,6 +245,7 @@ records::Batch Round::take() {
     if (finished_) {
         cursor_.interval = outset_.setup.interval;
         cursor_.power_failures = outset_.status.power_failures;
+        cursor_.stopped = outset_.status.stopped();
     }
     batch.cursors.emplace(log_name, format_cursor(cursor_));
     return batch;

@@ -47,7 +47,7 @@ private:
     std::optional<std::size_t> intervals_by_clock() const;
     std::optional<Time> newest_time(std::size_t unread, Seam seam) const;
     std::size_t first_timed_set() const;
-    void announce(Seam seam, records::Batch& batch);
+    void announce(Seam seam, bool stood, records::Batch& batch);
     void add_data_set(records::Batch& batch);
     void add(records::Record record, records::Batch& batch);
 

@@ -17,6 +17,7 @@ public:
     std::uint16_t register_540 = 0x0E00;  ///< endless, P and Q
     std::uint16_t register_541 = 0;
     std::uint16_t register_564 = 0;
+    std::uint16_t register_565 = 0;
     std::size_t capacity = 200;  ///< in data sets; a real one is larger
     std::deque<Numbers> sets;
     unsigned power_failures = 0;
@@ -132,7 +133,7 @@ private:
         if (address == 539) {
             words = {register_539, register_540, register_541};
             words.resize(25);
-            words.push_back(register_564);
+            words.insert(words.end(), {register_564, register_565});
         } else if (address == 950) {
             const auto values = sets.empty() ? 0 : sets.size() * sets.front().size();
             words = {static_cast<std::uint16_t>(register_540 | (full() ? 0x0100U : 0U) | (power_failures & 0xFFU)),

@@ -27,7 +27,7 @@ TEST_CASE("EMMOD201: an idle logger costs one request and no write") {
 
 TEST_CASE("EMMOD201: columns are in the manual's order, and overload is null") {
     using m2m::devices::emmod201::decode_setup;
-    m2m::modbus::Words setup(26);
+    m2m::modbus::Words setup(31);
     setup[1] = 0x7C00;
     setup[2] = 0x0080;
     setup[25] = 0x0101;
@@ -107,7 +107,7 @@ TEST_CASE("EMMOD201: in once mode the logger is read to its end, and again after
     bench.clear();
     bench.log(6.0F);
     bench.look(2s);
-    CHECK(bench.story() == "1 2 3 log_cleared 6");
+    CHECK(bench.story() == "1 2 3 gap:log_full log_cleared 6");
 }
 
 TEST_CASE("EMMOD201: a logger that was cleared and refilled unseen is not taken for the old one") {

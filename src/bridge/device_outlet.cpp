@@ -4,9 +4,9 @@
 
 namespace m2m::bridge {
 
-DeviceOutlet::DeviceOutlet(mqtt::Session& session, const mqtt::Topics& topics, home_assistant::Discovery& discovery,
-                           std::shared_ptr<const config::Device> config)
-    : session_(session), topics_(topics), discovery_(discovery), config_(std::move(config)) {}
+DeviceOutlet::DeviceOutlet(Publishers& publishers, std::shared_ptr<const config::Device> config,
+                           RetainedTopics::Names retained)
+    : to_(publishers), config_(std::move(config)), retained_(std::move(retained)) {}
 
 void DeviceOutlet::described(const devices::Description& description) {
     const std::lock_guard lock{mutex_};
@@ -14,37 +14,39 @@ void DeviceOutlet::described(const devices::Description& description) {
         return;
     }
     identity_ = description.identity;
-    erase_what_left(*description.layout);
-    session_.retain_made(
-        topics_.info(config_->key), [description] { return info_payload(description); }, 1);
-    discovery_.announce(description);
+    groups_.clear();
+    // A group that was only asked for goes too: the names in its old message may now mean something else.
+    RetainedTopics::Names names;
+    for (const auto& group : description.layout->groups()) {
+        if (config_->poll.contains(group.name)) {
+            add_names(names, group);
+        }
+    }
+    set_retained(std::move(names));
+    to_.session.retain_made(
+        to_.topics.info(config_->key), [description] { return info_payload(description); }, 1);
+    to_.discovery.announce(description);
 }
 
-void DeviceOutlet::erase_what_left(const profile::Layout& layout) {
-    for (auto entry = groups_.begin(); entry != groups_.end();) {
-        auto& state = entry->second;
-        const auto* group = layout.find_group(entry->first);
-        // A group that is not polled would keep its old message, in which names may now mean something else.
-        const bool stays = group != nullptr && config_->poll.contains(entry->first);
-        if (state.published && config_->point_topics) {
-            for (const auto* point : state.published->group->points) {
-                if (!stays || layout.find_point(point->name) == nullptr || !config_->selection.takes(point->name)) {
-                    session_.erase(topics_.point(config_->key, point->name));
-                }
-            }
+void DeviceOutlet::add_names(RetainedTopics::Names& names, const profile::Group& group) const {
+    const auto skip = to_.topics.device_prefix(config_->key).size();
+    names.insert(to_.topics.state(config_->key, group.name).substr(skip));
+    if (config_->point_topics) {
+        for (const auto* point : group.points) {
+            names.insert(to_.topics.point(config_->key, point->name).substr(skip));
         }
-        state.newest.reset();
-        if (!stays && state.published) {
-            session_.erase(state.topic);
-        }
-        entry = stays ? std::next(entry) : groups_.erase(entry);
     }
+}
+
+void DeviceOutlet::set_retained(RetainedTopics::Names names) {
+    to_.retained.change(config_->key, retained_, names);
+    retained_ = std::move(names);
 }
 
 void DeviceOutlet::set_availability(bool online) {
     if (!closed_ && online_ != online) {
         online_ = online;
-        session_.retain(topics_.availability(config_->key), online ? "online" : "offline", 1);
+        to_.session.retain(to_.topics.availability(config_->key), online ? "online" : "offline", 1);
     }
 }
 
@@ -76,9 +78,14 @@ void DeviceOutlet::read(const std::shared_ptr<const profile::Reading>& reading,
         return;
     }
     if (state.topic.empty()) {
-        state.topic = topics_.state(config_->key, reading->group->name);
+        state.topic = to_.topics.state(config_->key, reading->group->name);
+        if (!config_->poll.contains(reading->group->name)) {
+            auto names = retained_;
+            add_names(names, *reading->group);
+            set_retained(std::move(names));
+        }
     }
-    session_.retain(state.topic, state_payload(*reading), 0);
+    to_.session.retain(state.topic, state_payload(*reading), 0);
     if (config_->point_topics) {
         publish_points(*reading, verdict == Verdict::changed ? state.published.get() : nullptr);
     }
@@ -88,8 +95,8 @@ void DeviceOutlet::read(const std::shared_ptr<const profile::Reading>& reading,
 void DeviceOutlet::publish_points(const profile::Reading& reading, const profile::Reading* before) {
     for (std::size_t index = 0; index < reading.values.size(); ++index) {
         if (before == nullptr || before->values[index] != reading.values[index]) {
-            session_.retain(topics_.point(config_->key, reading.group->points[index]->name),
-                            to_text(reading.values[index]), 0);
+            to_.session.retain(to_.topics.point(config_->key, reading.group->points[index]->name),
+                               to_text(reading.values[index]), 0);
         }
     }
 }
@@ -108,20 +115,15 @@ http::DeviceStatus DeviceOutlet::status() const {
 std::shared_ptr<DeviceOutlet> DeviceOutlet::succeed(std::shared_ptr<const config::Device> config) {
     const std::lock_guard lock{mutex_};
     closed_ = true;
-    if (config_->point_topics && !config->point_topics) {
-        session_.erase_below(topics_.point(config_->key, ""));
-    }
-    auto successor = std::make_shared<DeviceOutlet>(session_, topics_, discovery_, std::move(config));
+    auto successor = std::make_shared<DeviceOutlet>(to_, std::move(config), retained_);
     successor->online_ = online_;
-    successor->groups_ = std::move(groups_);
-    groups_.clear();
     return successor;
 }
 
 void DeviceOutlet::withdraw() {
     const std::lock_guard lock{mutex_};
     closed_ = true;
-    session_.erase_below(topics_.device_prefix(config_->key));
+    to_.retained.withdraw(config_->key, retained_);
 }
 
 }  // namespace m2m::bridge

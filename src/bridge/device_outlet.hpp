@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "bridge/retained_topics.hpp"
 #include "home_assistant/discovery.hpp"
 #include "http/status.hpp"
 #include "mqtt/topics.hpp"
@@ -9,12 +10,19 @@
 
 namespace m2m::bridge {
 
+/// What all outlets publish through. It must outlive them.
+struct Publishers {
+    mqtt::Session& session;
+    const mqtt::Topics& topics;
+    home_assistant::Discovery& discovery;
+    RetainedTopics retained;
+};
+
 /// Publishes one device's news on its topics, and keeps the newest for the status page.
 class DeviceOutlet final : public polling::Outlet {
 public:
-    /// The first three must outlive it.
-    DeviceOutlet(mqtt::Session& session, const mqtt::Topics& topics, home_assistant::Discovery& discovery,
-                 std::shared_ptr<const config::Device> config);
+    /// `retained` is what the device has left at the broker so far.
+    DeviceOutlet(Publishers& publishers, std::shared_ptr<const config::Device> config, RetainedTopics::Names retained);
 
     void described(const devices::Description& description) override;
     void online() override;
@@ -39,11 +47,10 @@ private:
 
     void set_availability(bool online);
     void publish_points(const profile::Reading& reading, const profile::Reading* before);
-    void erase_what_left(const profile::Layout& layout);
+    void add_names(RetainedTopics::Names& names, const profile::Group& group) const;
+    void set_retained(RetainedTopics::Names names);
 
-    mqtt::Session& session_;
-    const mqtt::Topics& topics_;
-    home_assistant::Discovery& discovery_;
+    Publishers& to_;
     std::shared_ptr<const config::Device> config_;
 
     mutable std::mutex mutex_;
@@ -51,6 +58,7 @@ private:
     std::optional<bool> online_;
     std::string fault_;
     Fields identity_;
+    RetainedTopics::Names retained_;
     std::map<std::string, GroupState, std::less<>> groups_;
 };
 

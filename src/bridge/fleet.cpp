@@ -6,7 +6,7 @@ namespace m2m::bridge {
 
 Fleet::Fleet(mqtt::Session& session, const mqtt::Topics& topics, home_assistant::Discovery& discovery,
              records::Store& store, commands::Desk& desk)
-    : session_(session), topics_(topics), discovery_(discovery), store_(store), desk_(desk) {}
+    : publishers_{session, topics, discovery, {session, topics, store}}, store_(store), desk_(desk) {}
 
 Fleet::~Fleet() {
     stop();
@@ -36,6 +36,7 @@ void Fleet::configure(const std::vector<config::Bus>& buses) {
     // First, so that a port is closed before another bus opens it.
     retire_workers(buses).clear();
 
+    auto left_behind = publishers_.retained.load();
     std::map<std::string, std::shared_ptr<DeviceOutlet>> outlets;
     for (const auto& bus : buses) {
         for (const auto& device : bus.devices) {
@@ -53,6 +54,11 @@ void Fleet::configure(const std::vector<config::Bus>& buses) {
     for (const auto& [key, outlet] : outlets_) {
         if (!outlets.contains(key)) {
             outlet->withdraw();
+        }
+    }
+    for (const auto& [key, names] : left_behind) {
+        if (!outlets.contains(key) && !outlets_.contains(key)) {
+            publishers_.retained.withdraw(key, names);
         }
     }
 

@@ -39,9 +39,7 @@ private:
 
     std::vector<std::unique_ptr<polling::Worker>> retire_workers(const std::vector<config::Bus>& staying);
 
-    mqtt::Session& session_;
-    const mqtt::Topics& topics_;
-    home_assistant::Discovery& discovery_;
+    Publishers publishers_;
     records::Store& store_;
     commands::Desk& desk_;
 

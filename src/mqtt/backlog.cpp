@@ -22,18 +22,10 @@ void Backlog::retain(const std::string& topic, Parcel parcel) {
     enqueue(slot);
 }
 
-std::vector<std::string> Backlog::topics_below(const std::string& prefix) const {
-    std::vector<std::string> topics;
-    for (auto slot = slots_.lower_bound(prefix); slot != slots_.end() && slot->first.starts_with(prefix); ++slot) {
-        topics.push_back(slot->first);
-    }
-    return topics;
-}
-
 void Backlog::republish(const std::string& prefix) {
     std::vector<Slot*> slots;
-    for (const auto& topic : topics_below(prefix)) {
-        slots.push_back(&slots_[topic]);
+    for (auto slot = slots_.lower_bound(prefix); slot != slots_.end() && slot->first.starts_with(prefix); ++slot) {
+        slots.push_back(&slot->second);
     }
     // As at first, so that a description comes before the state that it describes.
     std::sort(slots.begin(), slots.end(), [](auto* left, auto* right) { return left->first_set < right->first_set; });

@@ -33,8 +33,7 @@ public:
 
     /// An empty payload erases the topic.
     void retain(const std::string& topic, Parcel parcel);
-    /// The retained topics that start with `prefix`.
-    std::vector<std::string> topics_below(const std::string& prefix) const;
+    /// Queues the retained topics that start with `prefix` again.
     void republish(const std::string& prefix);
     /// False if the oldest had to make way.
     bool send(Parcel parcel);

@@ -296,15 +296,6 @@ void Session::erase(const std::string& topic, std::function<void()> acknowledged
                            }});
 }
 
-void Session::erase_below(const std::string& prefix) {
-    Lock lock{state_->mutex};
-    const auto topics = state_->backlog.topics_below(prefix);
-    lock.unlock();
-    for (const auto& topic : topics) {
-        erase(topic);
-    }
-}
-
 void Session::republish(const std::string& prefix) {
     Lock lock{state_->mutex};
     state_->backlog.republish(prefix);

@@ -52,8 +52,6 @@ public:
     void retain_made(const std::string& topic, std::function<std::string()> make, int qos);
     /// Removes the topic's retained message from the broker, and from what is sent after a reconnect.
     void erase(const std::string& topic, std::function<void()> acknowledged = {});
-    /// The same for every topic retained in this session that starts with `prefix`.
-    void erase_below(const std::string& prefix);
     /// Sends again what is retained on the topics that start with `prefix`.
     void republish(const std::string& prefix);
 

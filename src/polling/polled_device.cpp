@@ -82,7 +82,7 @@ void PolledDevice::identify() {
     if (!complete) {
         identification_.reset();
         // While the groups answer, facts that do not are tried again only in their next round.
-        if (fail(complete.fault(), "") && settled_ && !facts_in_doubt_) {
+        if (fail(complete.fault(), identify_job, "") && settled_ && !facts_in_doubt_) {
             cadence.finish(now);
         } else {
             cadence.resume(now + presence_.pause());
@@ -124,9 +124,13 @@ void PolledDevice::plan_groups(Instant now) {
     }
     groups_.clear();
     holds_harvest_ = false;
+    main_job_.reset();
     cadences_.erase(cadences_.begin() + first_group_job, cadences_.end());
     for (const auto& group : meter_.layout()->groups()) {
         const auto interval = interval_of(config(), group.name);
+        if (interval > Duration::zero() && (!main_job_ || group.name == "live")) {
+            main_job_ = cadences_.size();
+        }
         groups_.push_back(std::make_unique<GroupJob>(
             GroupJob{group.name, {meter_, devices::GroupPoll::Subject::state, group.name}, {config(), group.name}}));
         auto& cadence = cadences_.emplace_back(interval, std::min(interval / 10, longest_patience));
@@ -147,7 +151,7 @@ void PolledDevice::poll(std::size_t job) {
         meter_.adapter().restart_harvest();
     }
     if (!progress) {
-        if (!fail(progress.fault(), group.name)) {
+        if (!fail(progress.fault(), job, group.name)) {
             return;
         }
         if (++group.retries < config().offline_after) {
@@ -205,10 +209,7 @@ modbus::Result<bool> PolledDevice::harvest_step() {
 
 void PolledDevice::harvest() {
     const auto more = harvest_step();
-    if (!more && more.fault().kind == modbus::FaultKind::refused) {
-        // It is there, and its readings are as good as ever.
-        faults_.report(fmt::format("device \"{}\": logs: {}", config().key, more.fault().message));
-    } else if (!more && !fail(more.fault(), "logs")) {
+    if (!more && !fail(more.fault(), logs_job, "logs")) {
         return;
     }
     if (more && *more) {
@@ -250,12 +251,18 @@ std::optional<std::string> PolledDevice::harvest_logs() {
     return std::nullopt;
 }
 
-bool PolledDevice::fail(const modbus::Fault& fault, std::string_view doing) {
+bool PolledDevice::fail(const modbus::Fault& fault, std::size_t job, std::string_view doing) {
     if (fault.kind == modbus::FaultKind::cancelled) {
         return false;
     }
     const auto before = presence_.state();
-    presence_.failed(fault.kind);
+    if (!settled_ || facts_in_doubt_ || !main_job_ || job == main_job_) {
+        presence_.failed(fault.kind);
+    } else if (fault.kind != modbus::FaultKind::refused) {
+        // One block that never answers must not take the whole meter offline.
+        presence_.doubted();
+        cadences_[*main_job_].ask(Clock::now());
+    }
     faults_.report(fmt::format("device \"{}\": {}{}{}", config().key, doing, doing.empty() ? "" : ": ", fault.message));
     if (presence_.state() != Presence::State::offline) {
         return true;
@@ -288,8 +295,12 @@ void PolledDevice::ask_job(std::size_t job, Instant now) {
 
 void PolledDevice::ask(const std::string& group, Instant now) {
     if (!online()) {
-        // The user may know that it is back, and every polled group is published when it is.
-        cadences_[identify_job].ask(now);
+        // The user may know that it is back, and every polled group is published when it is. But each probe of a
+        // dead meter costs the others a timeout.
+        if (now >= next_asked_probe_) {
+            next_asked_probe_ = now + 5s;
+            cadences_[identify_job].ask(now);
+        }
         return;
     }
     if (group == "logs") {

@@ -70,7 +70,7 @@ private:
     void retry_refused(Instant now);
     void ask_job(std::size_t job, Instant now);
     /// Counts a failure; returns whether the device is still worth asking.
-    bool fail(const modbus::Fault& fault, std::string_view doing);
+    bool fail(const modbus::Fault& fault, std::size_t job, std::string_view doing);
 
     devices::Meter meter_;
     records::Store& store_;
@@ -82,6 +82,9 @@ private:
 
     std::vector<Cadence> cadences_;  ///< by job
     std::vector<std::unique_ptr<GroupJob>> groups_;
+    /// The job whose failures decide that the device is gone: `live`, or else the first group that is polled.
+    std::optional<std::size_t> main_job_;
+    Instant next_asked_probe_;
     std::unique_ptr<devices::Identification> identification_;
     devices::Description described_;
     /// False while the meter's layout is not the described one; only identification runs then.

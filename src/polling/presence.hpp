@@ -23,6 +23,9 @@ public:
         pause_ = Duration::zero();
     }
 
+    /// A failure that counts, but cannot be the last: it may be the request that is at fault, not the device.
+    void doubted() { failures_ = std::min(failures_ + 1, offline_after_ - 1); }
+
     void failed(modbus::FaultKind kind) {
         if (state_ != State::offline && ++failures_ < offline_after_) {
             return;

@@ -147,6 +147,19 @@ def test_one_failure_is_no_outage_but_three_are(s2_meter, bridge, client):
     running.process.wait_log("2 more times")
 
 
+@pytest.mark.parametrize("reply", [b"\x83\x04", b"\x83\x0b"], ids=["device failure", "silence behind a gateway"])
+def test_one_group_that_keeps_failing_does_not_take_the_meter_offline(s2_meter, bridge, client, reply):
+    failures = []
+    s2_meter.hook = lambda _unit, pdu: (
+        (failures.append(pdu) or reply) if pdu[1:3] == (3000).to_bytes(2, "big") else None
+    )
+    bridge(bus(s2_meter.url) + device("main", S2, extra=only(live="1h", energy="50ms")))
+    wait_until(lambda: len(failures) > 5, "the counters to fail again and again")
+    assert [message.text for message in client.on(AVAILABILITY)] == ["online"]
+    s2_meter.hook = lambda *_: b"\x83\x0b"
+    client.wait_text(AVAILABILITY, "offline")
+
+
 def test_a_meter_of_another_kind_is_not_online_with_nothing_but_nulls(raw_meter, bridge, client):
     running = bridge(bus(raw_meter().url) + device("main", S2, extra=only(live="20ms")))
     client.wait_text(AVAILABILITY, "offline")

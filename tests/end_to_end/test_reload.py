@@ -40,6 +40,20 @@ def test_only_what_changed_is_touched(s2_meter, raw_meter, bridge, client, broke
     }
 
 
+def test_what_left_while_the_bridge_was_down_leaves_the_broker_too(s2_meter, bridge, client):
+    before = device("steady", S2, 1, only(live="1h", energy="1h")) + device("leaving", S2, 2, only(live="1h"))
+    running = bridge(bus(s2_meter.url) + before)
+    client.wait("meter2mqtt/steady/state/energy")
+    client.wait("meter2mqtt/leaving/state/live")
+    running.stop()
+    since = client.mark()
+    running.write(bus(s2_meter.url) + STEADY)
+    running.start()
+    for topic in ("steady/state/energy", "leaving/state/live", "leaving/availability", "leaving/info"):
+        client.wait_text(f"meter2mqtt/{topic}", "", since)
+    assert client.wait("meter2mqtt/steady/state/live", since=since).text
+
+
 def test_a_bad_file_leaves_the_old_one_running(s2_meter, bridge, client):
     running = bridge(bus(s2_meter.url) + STEADY)
     client.wait("meter2mqtt/steady/state/live")

@@ -8,6 +8,7 @@ foreach(folder IN LISTS unit_folders)
     add_executable(test_${folder} ${sources})
     target_include_directories(test_${folder} PRIVATE unit)
     target_compile_options(test_${folder} PRIVATE -O0) # optimising Catch2's macros takes longer than they run
+    target_compile_options(test_${folder} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
     target_compile_definitions(test_${folder} PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
     target_link_libraries(test_${folder} PRIVATE m2m_${folder} Catch2::Catch2WithMain Boost::json)
     add_test(NAME unit/${folder} COMMAND test_${folder})

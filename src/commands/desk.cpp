@@ -11,12 +11,6 @@
 #include "commands/execution.hpp"
 
 namespace m2m::commands {
-namespace {
-
-/// How many repeats of a command may wait for its answer.
-constexpr std::size_t max_repeats = 16;
-/// How many topics with a retained command are kept in mind.
-constexpr std::size_t max_retained_topics = 1000;
 
 /// A request on its way to an answer.
 struct Job {
@@ -26,6 +20,13 @@ struct Job {
     Instant deadline;
     std::vector<Request> repeats;
 };
+
+namespace {
+
+/// How many repeats of a command may wait for its answer.
+constexpr std::size_t max_repeats = 16;
+/// How many topics with a retained command are kept in mind.
+constexpr std::size_t max_retained_topics = 1000;
 
 std::string topic_of(const Request& request) {
     return (request.broadcast ? "bus/" : "") + request.target + "/" + request.command;

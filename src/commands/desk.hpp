@@ -33,8 +33,9 @@ public:
     virtual devices::Meter& meter() = 0;
     /// Whether it has been identified and answers.
     virtual bool online() const = 0;
-    /// Brings every unread entry of the meter's logs safely to disk. If it cannot, returns why.
-    virtual std::optional<std::string> harvest_logs() = 0;
+    /// Brings every unread entry of the meter's logs safely to disk. If it cannot, or the meter withholds one of
+    /// the `needed` logs, returns why.
+    virtual std::optional<std::string> harvest_logs(const std::vector<std::string>& needed) = 0;
     virtual void record(records::Record record) = 0;
     /// Something was sent: reads under way start afresh, and these groups are read and published next.
     /// With `settings`, the device's facts are read again first.

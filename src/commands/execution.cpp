@@ -125,7 +125,7 @@ Outcome carry_out(Target& target, const Order& order, Plan& plan, Duration patie
         return *refusal;
     }
     if (!plan.command->clears.empty()) {
-        if (const auto failure = target.harvest_logs()) {
+        if (const auto failure = target.harvest_logs(plan.command->clears)) {
             return {Verdict::busy, "could not save the unread log entries first, so nothing was written: " + *failure};
         }
     }

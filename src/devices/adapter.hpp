@@ -40,6 +40,9 @@ public:
     /// the stored ones, and the only truth about what has been read; a batch that could not be stored leaves them.
     virtual modbus::Result<Harvest> harvest(Meter& /*meter*/, const records::Cursors& /*cursors*/) { return Harvest{}; }
 
+    /// The logs that the last round left unread, though no request of it need have failed.
+    virtual std::vector<std::string> skipped_logs() const { return {}; }
+
     /// Forget what this round has learnt so far: a command ran, a request failed or a batch was not stored.
     virtual void restart_harvest() {}
 };

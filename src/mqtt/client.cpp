@@ -77,7 +77,7 @@ bool await(const paho::token_ptr& token, const std::function<bool()>& give_up) {
 }
 
 paho::create_options creation(const config::Mqtt& config) {
-    // The session keeps far fewer under way; this is room for what a lost connection leaves in Paho's queue.
+    // The session keeps far fewer under way.
     constexpr int buffered = 1000;
     paho::create_options options{config.version == config::Mqtt::Version::v5 ? MQTTVERSION_5 : MQTTVERSION_3_1_1,
                                  buffered};
@@ -93,13 +93,29 @@ struct Client::State final : paho::iaction_listener {
     bool v5;
     paho::connect_options options;
     log::RepeatingFault denials{log::Level::error};
-    paho::async_client client;
+    std::unique_ptr<paho::async_client> client;
+    bool was_connected = false;
 
     State(const config::Mqtt& mqtt, Events handlers)
-        : config(mqtt),
-          events(std::move(handlers)),
-          v5(mqtt.version == config::Mqtt::Version::v5),
-          client((mqtt.tls ? "ssl://" : "tcp://") + broker_address(mqtt), mqtt.client_id, creation(mqtt), nullptr) {}
+        : config(mqtt), events(std::move(handlers)), v5(mqtt.version == config::Mqtt::Version::v5) {}
+
+    /// Paho keeps what a lost connection left in its queue, and would send it first on the next one, ahead of older
+    /// records. The old client goes only when the new one exists, or Paho would stop its threads in between.
+    void renew_client() {
+        auto fresh = std::make_unique<paho::async_client>((config.tls ? "ssl://" : "tcp://") + broker_address(config),
+                                                          config.client_id, creation(config), nullptr);
+        fresh->set_message_callback(
+            [this](const paho::const_message_ptr& message) { events.message(to_incoming(*message)); });
+        fresh->set_connection_lost_handler(
+            [this](const std::string& /*cause*/) { events.lost(explain_loss(config, 0)); });
+        if (v5) {
+            fresh->set_disconnected_handler([this](const paho::properties& /*properties*/, paho::ReasonCode reason) {
+                events.lost(explain_loss(config, reason));
+            });
+        }
+        client = std::move(fresh);
+        was_connected = false;
+    }
 
     static std::uintptr_t ticket_of(const paho::token& token) {
         return reinterpret_cast<std::uintptr_t>(token.get_user_context());
@@ -134,14 +150,14 @@ struct Client::State final : paho::iaction_listener {
         const paho::subscribe_options as_published{false, true};
         bool denied = false;
         try {
-            const auto token = v5 ? client.subscribe(filter, 1, as_published) : client.subscribe(filter, 1);
+            const auto token = v5 ? client->subscribe(filter, 1, as_published) : client->subscribe(filter, 1);
             if (!await(token, give_up)) {
                 return false;
             }
             const auto codes = token->get_subscribe_response().get_reason_codes();
             denied = std::any_of(codes.begin(), codes.end(), [](auto code) { return static_cast<int>(code) > 2; });
         } catch (const paho::exception&) {
-            if (!client.is_connected()) {
+            if (!client->is_connected()) {
                 return false;
             }
             denied = true;
@@ -178,16 +194,7 @@ Client::Client(const config::Mqtt& config, const std::string& will_topic, Events
     if (config.tls) {
         state.set_up_tls();
     }
-    state.client.set_message_callback(
-        [&state](const paho::const_message_ptr& message) { state.events.message(to_incoming(*message)); });
-    state.client.set_connection_lost_handler(
-        [&state](const std::string& /*cause*/) { state.events.lost(explain_loss(state.config, 0)); });
-    if (state.v5) {
-        state.client.set_disconnected_handler(
-            [&state](const paho::properties& /*properties*/, paho::ReasonCode reason) {
-                state.events.lost(explain_loss(state.config, reason));
-            });
-    }
+    state.renew_client();
 }
 
 Client::~Client() = default;
@@ -198,7 +205,10 @@ Client::Connection Client::connect(const std::vector<std::string>& filters, cons
     Connection connection;
     paho::token_ptr token;
     try {
-        token = state.client.connect(state.options);
+        if (state.was_connected) {
+            state.renew_client();
+        }
+        token = state.client->connect(state.options);
         if (!await(token, give_up)) {
             return {"the broker at " + broker_address(state.config) + " does not answer"};
         }
@@ -211,6 +221,7 @@ Client::Connection Client::connect(const std::vector<std::string>& filters, cons
     } catch (const paho::exception& error) {
         return failed(error.get_return_code() > 0 ? error.get_return_code() : std::max(error.get_reason_code(), 0));
     }
+    state.was_connected = true;
     send_without_delay(state.config.port);
     for (const auto& filter : filters) {
         if (!state.subscribe(filter, give_up)) {
@@ -223,7 +234,7 @@ Client::Connection Client::connect(const std::vector<std::string>& filters, cons
 
 void Client::disconnect(Duration patience) {
     try {
-        state_->client.disconnect(0)->wait_for(patience);
+        state_->client->disconnect(0)->wait_for(patience);
     } catch (const paho::exception& error) {
         log::debug("disconnecting from the broker: {}", error.what());
     }
@@ -237,7 +248,7 @@ bool Client::publish(const Parcel& parcel, std::uintptr_t ticket) {
             message->set_properties({{paho::property::CORRELATION_DATA, parcel.correlation_data}});
         }
         // NOLINTNEXTLINE(performance-no-int-to-ptr): Paho hands it back untouched
-        state_->client.publish(std::move(message), reinterpret_cast<void*>(ticket), *state_);
+        state_->client->publish(std::move(message), reinterpret_cast<void*>(ticket), *state_);
         return true;
     } catch (const paho::exception& error) {
         log::debug("publishing {}: {}", *parcel.topic, error.what());
@@ -248,7 +259,7 @@ bool Client::publish(const Parcel& parcel, std::uintptr_t ticket) {
 void Client::keep_awake() {
     try {
         // Nobody else sees this, and it needs no permission.
-        state_->client.unsubscribe("-");
+        state_->client->unsubscribe("-");
     } catch (const paho::exception& error) {
         log::debug("keeping the connection awake: {}", error.what());
     }

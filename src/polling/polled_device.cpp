@@ -219,7 +219,7 @@ void PolledDevice::harvest() {
     }
 }
 
-std::optional<std::string> PolledDevice::harvest_logs() {
+std::optional<std::string> PolledDevice::harvest_logs(const std::vector<std::string>& needed) {
     if (cadences_[logs_job].interval() == Duration::zero()) {
         return std::nullopt;  // the user wants no logs
     }
@@ -243,6 +243,14 @@ std::optional<std::string> PolledDevice::harvest_logs() {
         progress_.last_sign_of_life = now;
         if (more && now > give_up) {
             return "too many entries are unread; try again when the bridge has caught up";
+        }
+    }
+    for (const auto& skipped : meter_.adapter().skipped_logs()) {
+        if (std::find(needed.begin(), needed.end(), skipped) != needed.end()) {
+            return fmt::format(
+                "the meter does not give the entries of {}; try again later, or turn the polling of "
+                "logs off to do without them",
+                skipped);
         }
     }
     if (store_failed_ || !store_.sync()) {

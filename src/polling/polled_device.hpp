@@ -42,7 +42,7 @@ public:
 
     devices::Meter& meter() override { return meter_; }
     bool online() const override;
-    std::optional<std::string> harvest_logs() override;
+    std::optional<std::string> harvest_logs(const std::vector<std::string>& needed) override;
     void record(records::Record record) override { journal_.add(std::move(record)); }
     void changed(const std::vector<std::string>& groups, bool settings) override;
 

@@ -27,6 +27,8 @@ Record snapshot_of(const profile::Reading& reading) {
         .log = "energy", .time = reading.time, .event_type = "snapshot", .sections = {{"values", std::move(values)}}};
 }
 
+}  // namespace
+
 /// All that is derived from the readings of one group. For most groups of most devices, nothing.
 struct GroupWatch {
     std::shared_ptr<const profile::Layout> layout;  ///< keeps `group` alive
@@ -46,8 +48,6 @@ struct GroupWatch {
         }
     }
 };
-
-}  // namespace
 
 struct Journal::State {
     Store& store;

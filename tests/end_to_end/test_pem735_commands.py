@@ -184,3 +184,13 @@ def test_the_energy_log_is_read_before_a_write_that_may_lose_it(meter, start, cl
     meter.put(90, words("I", 2))
     assert ask(command, payload)[0] == "ok"
     client.wait_json("meter2mqtt/main/record/energy_log", lambda record: record["id"] == "main/energy_log/0/2")
+
+
+def test_a_log_that_cannot_be_read_is_not_cleared(meter, start):
+    # This meter refuses function 20.
+    meter.put(8700, [2, 96, 2, 0, 0, 0, 1, 0])
+    meter.put(90, words("I", 5))
+    ask = start(EVERYTHING + "\nbackfill = true")
+    for _ in range(3):  # also while the log rests after its failures
+        assert ask("clear_energy_log") == ("busy", [])
+    assert ask("clear_power_quality") == ("ok", [frame(7433, 0xFF00)])

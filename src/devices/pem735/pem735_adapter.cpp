@@ -78,6 +78,16 @@ public:
         return harvest;
     }
 
+    std::vector<std::string> skipped_logs() const override {
+        std::vector<std::string> skipped;
+        for (const auto& progress : logs_) {
+            if (progress.sits_out && progress.pointer != 0) {
+                skipped.push_back(progress.source->log);
+            }
+        }
+        return skipped;
+    }
+
     /// A turn under way goes on: its closing proves it whatever came between, and a report takes too many steps to
     /// begin again each time.
     void restart_harvest() override {

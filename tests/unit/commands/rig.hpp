@@ -102,7 +102,7 @@ public:
 
     devices::Meter& meter() override { return meter_; }
     bool online() const override { return answers; }
-    std::optional<std::string> harvest_logs() override { return harvest(); }
+    std::optional<std::string> harvest_logs(const std::vector<std::string>& /*needed*/) override { return harvest(); }
     void record(records::Record record) override { recorded.push_back(std::move(record)); }
     void changed(const std::vector<std::string>& groups, bool settings) override {
         refreshed.insert(refreshed.end(), groups.begin(), groups.end());

@@ -47,8 +47,8 @@ void Fleet::configure(const std::vector<config::Bus>& buses) {
             }
             auto config = std::make_shared<const config::Device>(device);
             outlets[device.key] = old != outlets_.end() ? old->second->succeed(std::move(config))
-                                                        : std::make_shared<DeviceOutlet>(session_, topics_, discovery_,
-                                                                                         std::move(config));
+                                                        : std::make_shared<DeviceOutlet>(publishers_, std::move(config),
+                                                                                         left_behind[device.key]);
         }
     }
     for (const auto& [key, outlet] : outlets_) {

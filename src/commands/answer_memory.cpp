@@ -2,8 +2,8 @@
 
 namespace m2m::commands {
 
-void AnswerMemory::add(const std::string& key, std::string answer, Instant now) {
-    const auto [entry, is_new] = answers_.try_emplace(key, std::move(answer));
+void AnswerMemory::add(const std::string& key, const std::string& answer, Instant now) {
+    const auto [entry, is_new] = answers_.try_emplace(key, answer);
     if (is_new) {
         by_age_.emplace_back(now, entry);
     }

@@ -15,7 +15,7 @@ public:
     /// Short, because a client that starts anew may count its ids from 1 again.
     static constexpr std::chrono::minutes lifetime{10};
 
-    void add(const std::string& key, std::string answer, Instant now);
+    void add(const std::string& key, const std::string& answer, Instant now);
 
     /// Null if there is none. Valid until the next call.
     const std::string* find(const std::string& key, Instant now);

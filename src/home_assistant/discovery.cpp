@@ -34,6 +34,8 @@ bool looks_the_same(const devices::Description& one, const devices::Description&
            one.identity == other.identity && std::ranges::equal(one.logs, other.logs, same_log);
 }
 
+}  // namespace
+
 /// What the workers and the session hand over. Its lock is never held for long, so neither of them waits for the disk.
 struct Mailbox {
     std::mutex mutex;
@@ -41,8 +43,6 @@ struct Mailbox {
     std::string birth_topic;
     bool born = false;
 };
-
-}  // namespace
 
 struct Discovery::State {
     State(mqtt::Session& connection, records::Store& store) : session(connection), ledger(store) {}

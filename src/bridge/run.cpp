@@ -1,5 +1,7 @@
 #include "bridge/run.hpp"
 
+#include <malloc.h>
+
 #include <csignal>
 #include <cstdlib>
 
@@ -55,6 +57,10 @@ void run(const std::filesystem::path& config_file) {
     }
     pthread_sigmask(SIG_BLOCK, &signals, nullptr);
     std::signal(SIGXFSZ, SIG_IGN);  // a limit on file size is then a full disk, which the store survives
+
+#ifdef M_ARENA_MAX
+    mallopt(M_ARENA_MAX, 2);  // there is a thread for each bus, and each further arena costs memory
+#endif
 
     auto config = config::load(config_file);
     log::configure(config.log.level, config.log.format);

@@ -22,9 +22,9 @@ bool CounterGuard::History::expects(double number, bool net, Instant now) const 
 
 void CounterGuard::History::accept(double number, Instant now) {
     const double rate = value ? std::abs(number - *value) / seconds_between(at, now) : 0;
-    // A rate counts once it has been seen twice running, so a preset does not widen what is expected.
-    usual_rate = std::max(0.9 * usual_rate, std::min(rate, last_rate));
-    last_rate = rate;
+    // A rate counts once it has been seen three times running, so a reset and a preset do not widen what is expected.
+    usual_rate = std::max(0.9 * usual_rate, std::min({rate, last_rates[0], last_rates[1]}));
+    last_rates = {rate, last_rates[0]};
     value = number;
     at = now;
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <optional>
 #include <vector>
 
@@ -24,7 +25,7 @@ private:
     struct History {
         std::optional<double> value;
         Instant at;
-        double last_rate = 0;  ///< per second
+        std::array<double, 2> last_rates{};  ///< per second
         double usual_rate = 0;
 
         bool expects(double number, bool net, Instant now) const;

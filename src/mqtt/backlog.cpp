@@ -22,6 +22,11 @@ void Backlog::retain(const std::string& topic, Parcel parcel) {
     enqueue(slot);
 }
 
+bool Backlog::is_waiting(const std::string& topic) const {
+    const auto slot = slots_.find(topic);
+    return slot != slots_.end() && slot->second.waiting;
+}
+
 void Backlog::republish(const std::string& prefix) {
     std::vector<Slot*> slots;
     for (auto slot = slots_.lower_bound(prefix); slot != slots_.end() && slot->first.starts_with(prefix); ++slot) {

@@ -40,6 +40,8 @@ public:
     void deliver(Parcel parcel) { deliveries_.push_back(std::move(parcel)); }
 
     std::optional<Parcel> take(Room room);
+    std::size_t retained_waiting() const { return waiting_.size(); }
+    bool is_waiting(const std::string& topic) const;
     bool next_is_to_be_made() const { return !waiting_.empty() && waiting_.front()->parcel.make; }
     bool empty() const { return urgent_.empty() && waiting_.empty() && deliveries_.empty(); }
 

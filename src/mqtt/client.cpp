@@ -1,15 +1,16 @@
 #include "mqtt/client.hpp"
 
+#include <fcntl.h>
 #include <mqtt/async_client.h>
-#include <netinet/in.h>
 #include <netinet/tcp.h>
-#include <sys/socket.h>
+#include <unistd.h>
 
 #include <algorithm>
-#include <filesystem>
+#include <utility>
 
 #include "base/log.hpp"
 #include "mqtt/diagnosis.hpp"
+#include "mqtt/paho_internals.hpp"
 
 namespace m2m::mqtt {
 namespace {
@@ -17,21 +18,6 @@ namespace {
 namespace paho = ::mqtt;
 
 constexpr std::chrono::seconds connect_timeout{10};
-
-/// Paho leaves Nagle's algorithm on and has no option for it, which holds an answer back for 40 ms.
-void send_without_delay(std::uint16_t port) {
-    std::error_code ignored;
-    for (const auto& entry : std::filesystem::directory_iterator{"/proc/self/fd", ignored}) {
-        const int descriptor = std::stoi(entry.path().filename().string());
-        sockaddr_in6 peer{};  // the port lies at the same place for IPv4
-        socklen_t size = sizeof peer;
-        if (getpeername(descriptor, reinterpret_cast<sockaddr*>(&peer), &size) == 0 &&
-            (peer.sin6_family == AF_INET || peer.sin6_family == AF_INET6) && ntohs(peer.sin6_port) == port) {
-            const int on = 1;
-            setsockopt(descriptor, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
-        }
-    }
-}
 
 std::optional<std::uint32_t> number_property(const paho::properties& properties, MQTTPropertyCodes code) {
     const auto& all = properties.c_struct();
@@ -95,6 +81,8 @@ struct Client::State final : paho::iaction_listener {
     log::RepeatingFault denials{log::Level::error};
     std::unique_ptr<paho::async_client> client;
     bool was_connected = false;
+    int socket = -1;  ///< a duplicate, so that its number cannot pass to another when Paho closes its own
+    bool holding = false;
 
     State(const config::Mqtt& mqtt, Events handlers)
         : config(mqtt), events(std::move(handlers)), v5(mqtt.version == config::Mqtt::Version::v5) {}
@@ -209,6 +197,9 @@ Client::Connection Client::connect(const std::vector<std::string>& filters, cons
             state.renew_client();
         }
         token = state.client->connect(state.options);
+        if (!token->wait_for(std::chrono::milliseconds{2})) {
+            rouse_receiver();
+        }
         if (!await(token, give_up)) {
             return {"the broker at " + broker_address(state.config) + " does not answer"};
         }
@@ -222,7 +213,10 @@ Client::Connection Client::connect(const std::vector<std::string>& filters, cons
         return failed(error.get_return_code() > 0 ? error.get_return_code() : std::max(error.get_reason_code(), 0));
     }
     state.was_connected = true;
-    send_without_delay(state.config.port);
+    // Paho leaves Nagle's algorithm on and has no option for it, which holds an answer back for 40 ms.
+    for (const int descriptor : sockets_to(state.config.port)) {
+        set_tcp_option(descriptor, TCP_NODELAY, true);
+    }
     for (const auto& filter : filters) {
         if (!state.subscribe(filter, give_up)) {
             disconnect(Duration{100});
@@ -253,6 +247,25 @@ bool Client::publish(const Parcel& parcel, std::uintptr_t ticket) {
     } catch (const paho::exception& error) {
         log::debug("publishing {}: {}", *parcel.topic, error.what());
         return false;
+    }
+}
+
+void Client::adopt_socket() {
+    if (const auto sockets = sockets_to(state_->config.port); sockets.size() == 1) {
+        state_->socket = fcntl(sockets.front(), F_DUPFD_CLOEXEC, 0);
+    }
+}
+
+void Client::release_socket() {
+    hold_packets(false);
+    if (state_->socket >= 0) {
+        close(std::exchange(state_->socket, -1));
+    }
+}
+
+void Client::hold_packets(bool on) {
+    if (state_->socket >= 0 && std::exchange(state_->holding, on) != on) {
+        set_tcp_option(state_->socket, TCP_CORK, on);
     }
 }
 

@@ -31,6 +31,14 @@ public:
     /// False if Paho would not take it; then no event follows.
     bool publish(const Parcel& parcel, std::uintptr_t ticket);
 
+    // These three are for one thread at a time, and do not call Paho.
+
+    /// Takes hold of the connection's socket, for hold_packets().
+    void adopt_socket();
+    void release_socket();
+    /// While on, only full packets leave. While off, every message leaves at once.
+    void hold_packets(bool on);
+
     /// Makes the broker send something. After a second of silence Paho's receiver sleeps for 100 ms, and a command
     /// would have to wait for that.
     void keep_awake();

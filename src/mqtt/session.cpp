@@ -18,6 +18,9 @@ namespace {
 using namespace std::chrono_literals;
 using Lock = std::unique_lock<std::mutex>;
 
+/// State waits this long for more of its kind. Sent together, in full packets, it costs far less CPU.
+constexpr auto gathering_time = 10ms;
+
 Parcel parcel_of(Parcel::Kind kind, Outgoing message) {
     return {.kind = kind,
             .topic = std::make_shared<const std::string>(std::move(message.topic)),
@@ -43,6 +46,7 @@ struct Session::State {
     Client::Connection connection;
     std::atomic<bool> connected{false};
     std::string loss;  ///< why the connection has ended, once it has
+    Instant gathered_at = Instant::max();
     bool pumping = false;
     bool wants_own_thread = false;
     bool alert = false;
@@ -93,7 +97,12 @@ struct Session::State {
         const auto parcel = std::move(found->second);
         under_way.erase(found);
         conclude(lock, parcel, refusal);
-        pump(lock);
+        if (gathered_at == Instant::max() || parcel.qos > 0) {
+            pump(lock);
+        }
+        if (counts[0] == 0 && !pumping) {
+            client.hold_packets(false);
+        }
     }
 
     /// The parcel is no longer under way, and the connection stands.
@@ -114,8 +123,7 @@ struct Session::State {
         }
     }
 
-    /// Hands Paho what there is room for. One thread does so at a time, which keeps the order; it is mostly the
-    /// one that brought the message, which saves waking another.
+    /// Hands Paho what there is room for. One thread does so at a time, which keeps the order.
     void pump(Lock& lock, bool own_thread = false) {
         if (pumping) {
             wants_own_thread = wants_own_thread || own_thread;
@@ -133,6 +141,9 @@ struct Session::State {
             transmit(lock, std::move(*parcel));
         }
         pumping = false;
+        if (counts[0] == 0) {
+            client.hold_packets(false);
+        }
         if (wants_own_thread || stopping || !loss.empty()) {
             changed.notify_all();
         }
@@ -149,6 +160,9 @@ struct Session::State {
         const auto size = header + parcel.topic->size() + parcel.payload->size() + parcel.correlation_data.size();
         if (connection.largest_packet != 0 && size > connection.largest_packet) {
             return conclude(lock, parcel, "Packet too large");
+        }
+        if (parcel.qos > 0 || (counts[1] == 0 && backlog.retained_waiting() > 0)) {
+            client.hold_packets(parcel.qos == 0);
         }
         const auto ticket = ++tickets;
         under_way.emplace(ticket, parcel);
@@ -171,15 +185,21 @@ struct Session::State {
     /// Returns when the connection has ended or the session stops.
     void serve(Lock& lock) {
         log::info("connected to the broker at {}", broker_address(config));
+        client.adopt_socket();
         connected = true;
         report_connection(lock, true);
         const auto since = Clock::now();
         auto next_nudge = since;
         for (wants_own_thread = true; loss.empty() && !stopping;) {
+            const auto now = Clock::now();
+            if (now >= gathered_at) {
+                gathered_at = Instant::max();
+                wants_own_thread = true;
+            }
             if (!pumping && std::exchange(wants_own_thread, false)) {
                 pump(lock, true);
-            } else if (const auto now = Clock::now(); now < next_nudge) {
-                changed.wait_until(lock, next_nudge);
+            } else if (now < next_nudge) {
+                changed.wait_until(lock, std::min(next_nudge, gathered_at));
             } else {
                 next_nudge = now + 700ms;
                 if (now - since > 10s) {
@@ -216,6 +236,7 @@ struct Session::State {
             parcels.push_back(std::move(entry.second));
         }
         counts = {};
+        client.release_socket();
         const auto failed = backlog.connection_lost(std::move(parcels));
         lock.unlock();
         client.disconnect(200ms);
@@ -249,8 +270,17 @@ struct Session::State {
 
     void retain(const std::string& topic, Parcel parcel) {
         Lock lock{mutex};
+        const bool gather = parcel.qos == 0;
+        if (gather && connected && backlog.is_waiting(topic)) {
+            pump(lock);  // gathering must not cost a message that there is room for
+        }
         backlog.retain(topic, std::move(parcel));
-        pump(lock);
+        if (!gather) {
+            pump(lock);
+        } else if (gathered_at == Instant::max()) {
+            gathered_at = Clock::now() + gathering_time;
+            changed.notify_all();
+        }
     }
 };
 

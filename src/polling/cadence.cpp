@@ -1,11 +1,14 @@
 #include "polling/cadence.hpp"
 
 #include <algorithm>
+#include <utility>
 
 namespace m2m::polling {
 
-void Cadence::start(Instant first) {
-    next_on_grid_ = interval_ > Duration::zero() ? first : Instant::max();
+void Cadence::start(Instant first, Instant origin) {
+    const bool recurs = interval_ > Duration::zero();
+    next_on_grid_ = recurs ? first : Instant::max();
+    first_offset_ = recurs ? (first - origin + interval_ / 2) % interval_ - interval_ / 2 : Clock::duration{};
     due_ = asked_ ? first : next_on_grid_;
 }
 
@@ -26,6 +29,7 @@ void Cadence::resume(Instant at) {
 std::uint64_t Cadence::finish(Instant now) {
     std::uint64_t left_out = 0;
     if (next_on_grid_ <= now) {
+        next_on_grid_ -= std::exchange(first_offset_, {});
         const auto passed = (now - next_on_grid_) / interval_;
         // If the next round is due already it is made late, and only those before it are lost.
         next_on_grid_ += std::max<decltype(+passed)>(passed, 1) * interval_;

@@ -21,8 +21,9 @@ public:
     /// Only for a job that is due.
     Instant deadline() const { return asked_ ? due_ : due_ + patience_; }
 
-    /// Lays the grid, with its first round at `first`.
-    void start(Instant first);
+    /// The first round is at `first`, the others a whole number of intervals from `origin`. With one origin for all
+    /// jobs, meters are read at the same moments and the machine wakes once for all of them.
+    void start(Instant first, Instant origin);
     void stop();
 
     /// One extra round, ahead of what merely is due; the grid stays.
@@ -35,6 +36,7 @@ public:
 private:
     Instant due_ = Instant::max();
     Instant next_on_grid_ = Instant::max();
+    Clock::duration first_offset_{};  ///< how far the first round lies behind its place on the grid
     Duration interval_;
     Duration patience_;
     bool asked_ = false;

@@ -13,6 +13,7 @@ using namespace std::chrono_literals;
 /// The patience of slow groups and of the logs: on a full line each still gets a request a second.
 constexpr Duration longest_patience = 1s;
 constexpr Duration facts_interval = 1min;
+const Instant grid_origin = Clock::now();
 
 Duration interval_of(const config::Device& device, std::string_view group) {
     const auto found = device.poll.find(group);
@@ -32,7 +33,7 @@ PolledDevice::PolledDevice(modbus::Link& link, records::Store& store, Progress& 
     const auto& device = meter_.config();
     cadences_.emplace_back(facts_interval, 100ms);
     cadences_.emplace_back(device.profile->adapter.empty() ? 0ms : interval_of(device, "logs"), longest_patience);
-    cadences_[identify_job].start(now);
+    cadences_[identify_job].start(now, grid_origin);
 }
 
 PolledDevice::Turn PolledDevice::next_turn(Instant now) const {
@@ -42,8 +43,9 @@ PolledDevice::Turn PolledDevice::next_turn(Instant now) const {
         if (job == logs_job && holds_harvest_) {
             continue;
         }
-        turn.due = std::min(turn.due, cadence.due());
-        if (cadence.due() <= now && cadence.deadline() < turn.deadline) {
+        if (cadence.due() > now) {
+            turn.due = std::min(turn.due, cadence.due());
+        } else if (cadence.deadline() < turn.deadline) {
             turn.job = job;
             turn.deadline = cadence.deadline();
         }
@@ -104,8 +106,8 @@ void PolledDevice::settle(Instant now) {
     outlet_->described(described_);
     settled_ = true;
     plan_groups(now);
-    cadences_[logs_job].start(now);
-    cadences_[identify_job].start(now + facts_interval);
+    cadences_[logs_job].start(now, grid_origin);
+    cadences_[identify_job].start(now + facts_interval, grid_origin);
     presence_.answered();
     if (!online()) {
         faults_.clear();
@@ -134,7 +136,7 @@ void PolledDevice::plan_groups(Instant now) {
         groups_.push_back(std::make_unique<GroupJob>(
             GroupJob{group.name, {meter_, devices::GroupPoll::Subject::state, group.name}, {config(), group.name}}));
         auto& cadence = cadences_.emplace_back(interval, std::min(interval / 10, longest_patience));
-        cadence.start(now);
+        cadence.start(now, grid_origin);
         if (std::find(asked.begin(), asked.end(), group.name) != asked.end()) {
             cadence.ask(now);
         }

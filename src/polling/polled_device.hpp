@@ -24,7 +24,7 @@ public:
     struct Turn {
         std::size_t job = 0;
         Instant deadline = Instant::max();  ///< the maximum if none is due
-        Instant due = Instant::max();       ///< of the first job to become due
+        Instant due = Instant::max();       ///< of the first job that is not due yet; till then this turn stands
     };
 
     PolledDevice(modbus::Link& link, records::Store& store, Progress& progress,

@@ -60,6 +60,7 @@ void Worker::run() {
         progress_.last_sign_of_life = now;
         if (commands_wait_ && burst < command_burst) {
             commands_wait_ = desk_.run_next(bus_, line_);
+            forget_turns();
             ++burst;
             continue;
         }
@@ -73,7 +74,9 @@ void Worker::run() {
         }
         if (const auto due = poll_once(now); due > now && !commands_wait_) {
             std::unique_lock lock{mutex_};
-            mail_came_.wait_until(lock, std::min(due, next_tick), [this] { return has_mail_.load(); });
+            // The tick can wait a little for a poll to wake the thread anyway.
+            mail_came_.wait_until(lock, std::min(due, next_tick + std::chrono::milliseconds{1100}),
+                                  [this] { return has_mail_.load(); });
         }
     }
 }
@@ -99,6 +102,7 @@ bool Worker::take_mail() {
             }
         }
     }
+    forget_turns();
     return true;
 }
 
@@ -125,24 +129,30 @@ void Worker::adopt(std::vector<Assignment> assignments) {
 }
 
 Instant Worker::poll_once(Instant now) {
-    PolledDevice* chosen = nullptr;
-    PolledDevice::Turn best;
+    std::optional<std::size_t> chosen;
+    auto deadline = Instant::max();
     auto next_due = Instant::max();
-    for (const auto& device : devices_) {
-        const auto turn = device->next_turn(now);
-        if (turn.deadline >= best.deadline) {
-            next_due = std::min(next_due, turn.due);
-        } else if (const auto ready = link_->ready_at(device->config().unit); ready > now) {
+    for (std::size_t index = 0; index < turns_.size(); ++index) {
+        auto& turn = turns_[index];
+        if (turn.due <= now) {
+            turn = devices_[index]->next_turn(now);
+        }
+        next_due = std::min(next_due, turn.due);
+        if (turn.deadline >= deadline) {
+            continue;
+        }
+        if (const auto ready = link_->ready_at(devices_[index]->config().unit); ready > now) {
             next_due = std::min(next_due, ready);
         } else {
-            chosen = device.get();
-            best = turn;
+            chosen = index;
+            deadline = turn.deadline;
         }
     }
-    if (chosen == nullptr) {
+    if (!chosen) {
         return next_due;
     }
-    chosen->step(best.job);
+    devices_[*chosen]->step(turns_[*chosen].job);
+    turns_[*chosen].due = Instant::min();
     return now;
 }
 

@@ -47,6 +47,7 @@ private:
     void run();
     /// False when it is time to stop.
     bool take_mail();
+    void forget_turns() { turns_.assign(devices_.size(), {.due = Instant::min()}); }
     void adopt(std::vector<Assignment> assignments);
     /// Makes one request if any is due. Returns when the next one is.
     Instant poll_once(Instant now);
@@ -63,6 +64,8 @@ private:
     std::atomic<bool> has_mail_{false};
 
     std::vector<std::unique_ptr<PolledDevice>> devices_;
+    /// Of each device, as last asked; side by side, because all are compared before every request.
+    std::vector<PolledDevice::Turn> turns_;
     commands::Line line_;
     bool commands_wait_ = true;
     std::thread thread_;

@@ -16,7 +16,7 @@ struct LogName {
     std::string device;
     std::string log;
 
-    auto operator<=>(const LogName&) const = default;
+    auto operator<=>(const LogName&) const = default;  // NOLINT(modernize-use-nullptr): a false alarm
 };
 
 /// A record as the outbox holds it.
@@ -43,7 +43,7 @@ struct TextName {
     std::string owner;
     std::string key;
 
-    auto operator<=>(const TextName&) const = default;
+    auto operator<=>(const TextName&) const = default;  // NOLINT(modernize-use-nullptr): a false alarm
 };
 using Texts = std::map<TextName, std::string>;
 

@@ -136,11 +136,15 @@ Journal::Journal(Store& store, const config::Device& device) : state_(std::make_
 }
 
 Journal::~Journal() {
-    Findings findings;
-    for (auto& watch : state_->watches) {
-        watch.finish(findings);
+    try {
+        Findings findings;
+        for (auto& watch : state_->watches) {
+            watch.finish(findings);
+        }
+        state_->keep(findings);
+    } catch (const std::exception& error) {
+        log::write(log::Level::error, error.what());
     }
-    state_->keep(findings);
 }
 
 void Journal::observe(const profile::Reading& reading, Instant now) {

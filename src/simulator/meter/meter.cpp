@@ -1,6 +1,8 @@
 // Starting a meter, the passing of time, and reads. Writes are in meter_writes.cpp, control in meter_control.cpp.
 #include "simulator/meter/meter.hpp"
 
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -24,7 +26,8 @@ profile::Facts starting_facts(const MeterSetup& setup, const std::vector<std::st
     for (const auto& [name, text] : setup.values) {
         if (const auto* option = find_option(*setup.profile, name)) {
             if (std::ranges::find(option->values, text) == option->values.end()) {
-                throw UsageError(name + " cannot be \"" + text + "\"; use one of " + join(option->values, ", "));
+                throw UsageError(
+                    fmt::format(R"({} cannot be "{}"; use one of {})", name, text, join(option->values, ", ")));
             }
             facts[name] = text;
         } else if (std::ranges::find(fact_names, name) != fact_names.end()) {

@@ -38,7 +38,7 @@ public:
 
     /// Up to 12003, rising by 1 each time.
     void run_in() {
-        for (const double reading : {12000.0, 12001.0, 12002.0}) {
+        for (const double reading : {11999.0, 12000.0, 12001.0, 12002.0}) {
             poll({reading, reading});
         }
         poll({12003.0});
@@ -54,8 +54,8 @@ private:
 }  // namespace
 
 TEST_CASE("a counter's glitch is dropped, whichever read it falls on") {
+    CHECK(GuardedCounter{}.poll({0.0, 11999.0, 11999.5}) == Value{11999.0});
     GuardedCounter counter;
-    CHECK(counter.poll({0.0, 11999.0, 11999.5}) == Value{11999.0});
     counter.run_in();
     CHECK(counter.poll({0.0, 12004.0}) == Value{12004.0});
     CHECK(counter.poll({9e9, 12005.0}) == Value{12005.0});

@@ -31,16 +31,26 @@ struct Filtered {
 
 TEST_CASE("rounds do not drift, however long each takes") {
     Cadence cadence{1s, 100ms};
-    cadence.start(zero);
+    cadence.start(zero, zero);
     for (int round = 0; round < 1000; ++round) {
         REQUIRE(cadence.finish(cadence.due() + 37ms + round % 7 * 100ms) == 0);
     }
     CHECK(cadence.due() == zero + 1000s);
 }
 
+TEST_CASE("the first round is at once, and the second on the common grid about an interval later") {
+    for (const auto& [first, second] : {std::pair{5300ms, 6s}, std::pair{5700ms, 7s}}) {
+        Cadence cadence{1s, 100ms};
+        cadence.start(zero + first, zero);
+        CHECK(cadence.due() == zero + first);
+        CHECK(cadence.finish(zero + first + 10ms) == 0);
+        CHECK(cadence.due() == zero + second);
+    }
+}
+
 TEST_CASE("rounds that could not be made are counted and build no backlog") {
     Cadence cadence{1s, 100ms};
-    cadence.start(zero);
+    cadence.start(zero, zero);
     CHECK(cadence.finish(zero + 5500ms) == 4);
     CHECK(cadence.due() == zero + 5s);
     CHECK(cadence.finish(zero + 5600ms) == 0);
@@ -49,7 +59,7 @@ TEST_CASE("rounds that could not be made are counted and build no backlog") {
 
 TEST_CASE("an extra round is urgent and leaves the grid alone") {
     Cadence cadence{10s, 1s};
-    cadence.start(zero);
+    cadence.start(zero, zero);
     cadence.finish(zero + 1ms);
     cadence.ask(zero + 3s);
     CHECK(cadence.deadline() == zero + 3s);
@@ -57,7 +67,7 @@ TEST_CASE("an extra round is urgent and leaves the grid alone") {
     CHECK(cadence.due() == zero + 10s);
 
     Cadence unpolled{0s, 0s};
-    unpolled.start(zero);
+    unpolled.start(zero, zero);
     unpolled.ask(zero + 1s);
     unpolled.finish(zero + 2s);
     CHECK(unpolled.due() == Instant::max());

@@ -4,8 +4,9 @@
 #include <bitset>
 #include <random>
 
+#include "profile/catalog.hpp"
+#include "profile/layout.hpp"
 #include "support/catch.hpp"
-#include "support/device_config.hpp"
 
 using namespace m2m;
 using namespace m2m::profile;
@@ -87,7 +88,9 @@ TEST_CASE("of equally few reads the planner takes the shortest, and keeps the ta
 }
 
 TEST_CASE("a value comes in one request with its time") {
-    const auto device = testing::custom_device(R"(
+    const auto* text = R"(
+        vendor = "Test"
+        model = "Test"
         max_registers = 8
         [[block]]
         group = "extremes"
@@ -96,7 +99,7 @@ TEST_CASE("a value comes in one request with its time") {
         repeat = { phase = "1..3" }
         step = { phase = 6 }
         type = "f32"
-        time = { offset = 2, type = "packed_time", length = 4 })");
-    const Layout layout{device->profile, {}};
+        time = { offset = 2, type = "packed_time", length = 4 })";
+    const Layout layout{Catalog{}.parse(text, "test.toml"), {}};
     CHECK(layout.groups().at(0).reads == std::vector{holding(0, 6), holding(6, 6), holding(12, 6)});
 }

@@ -1,3 +1,5 @@
+#include <fmt/core.h>
+
 #include <algorithm>
 #include <random>
 #include <set>
@@ -122,5 +124,6 @@ TEST_CASE("all profiles speak one vocabulary, and read only what they list") {
             }
         }
     }
-    CHECK(offences == std::set<std::string>{});
+    INFO(join(std::vector(offences.begin(), offences.end()), "\n"));
+    CHECK(offences.empty());
 }

@@ -197,7 +197,7 @@ Client::Connection Client::connect(const std::vector<std::string>& filters, cons
             state.renew_client();
         }
         token = state.client->connect(state.options);
-        if (!token->wait_for(std::chrono::milliseconds{2})) {
+        for (int tries = 0; tries < 10 && !token->wait_for(std::chrono::milliseconds{3}); ++tries) {
             rouse_receiver();
         }
         if (!await(token, give_up)) {

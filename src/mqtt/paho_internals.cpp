@@ -2,6 +2,7 @@
 
 #include <netinet/in.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -40,7 +41,9 @@ void rouse_receiver() {
     for (const auto& task : std::filesystem::directory_iterator{"/proc/self/task", ignored}) {
         std::string name;
         std::ifstream{task.path() / "comm"} >> name;
-        if (name == "MQTTAsync_rcv") {
+        long call = -1;
+        // Interrupted in any other call, it would go to sleep.
+        if (name == "MQTTAsync_rcv" && std::ifstream{task.path() / "syscall"} >> call && call == SYS_clock_nanosleep) {
             tgkill(getpid(), std::stoi(task.path().filename().string()), SIGURG);
         }
     }

@@ -12,7 +12,7 @@ std::vector<int> sockets_to(std::uint16_t port);
 
 void set_tcp_option(int descriptor, int option, bool on);
 
-/// Paho's receiver sleeps for 100 ms whenever it has no socket, and so at the start of each connection. This ends
+/// Paho's receiver sleeps for 100 ms whenever it has no socket, and so often at the start of a connection. This ends
 /// that sleep.
 void rouse_receiver();
 

@@ -1,5 +1,6 @@
 """The chart, linted and rendered by real Helm. The values start from the example in docs/deployment.md."""
 
+import json
 import re
 import subprocess
 import tomllib
@@ -26,7 +27,7 @@ def helm(tmp_path):
     program = installed(tools.helm)
 
     def call(values, *arguments):
-        (tmp_path / "values.yaml").write_text(yaml.safe_dump(values))
+        (tmp_path / "values.yaml").write_text(json.dumps(values))
         command = [program, *arguments, CHART, "--values", tmp_path / "values.yaml"]
         return subprocess.run(command, capture_output=True, text=True, env={"HOME": str(tmp_path)})
 
@@ -114,6 +115,7 @@ def test_a_change_rolls_only_its_own_instance(helm, values):
         (lambda each: each.update(twin=each["roof"]), "both use the line at"),
         (lambda each: each["roof"]["config"].update(mqtt={"base_topic": "meter2mqtt/hall"}), "both use the base topic"),
         (lambda each: each["hall"].pop("nodeSelector"), "give it a nodeSelector"),
+        (lambda each: each["hall"]["config"]["bus"]["cabinet"].update(framing=80), "framing"),
         (lambda each: each["hall"].update(replicas=2), "replicas"),
         (lambda each: each["hall"]["config"].update(mqtt={"password": "x"}), "mqtt"),
     ],

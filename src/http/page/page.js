@@ -101,7 +101,7 @@ function drawValues(device, groups) {
     name === "vendor" || name === "model" ? value : `${name.replaceAll("_", " ")} ${value}`,
   );
   byId("title").textContent = device.name;
-  byId("identity").textContent = [...facts, `unit ${device.unit} on ${device.bus}`].join(" · ");
+  byId("identity").textContent = [...facts, `bus ${device.bus}, unit ${device.unit}`].join(" · ");
   byId("fault").textContent = device.fault;
 
   const live = groups.find((group) => group.name === "live") ?? { time: "", points: [] };

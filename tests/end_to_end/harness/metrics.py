@@ -1,16 +1,11 @@
 """A running bridge's counters, from /metrics."""
 
-import http.client
+from .process import fetch
 
 
 def metric(bridge, name, **labels):
     """The sum of the samples of meter2mqtt_<name> that have these labels."""
-    connection = http.client.HTTPConnection("127.0.0.1", bridge.http_port, timeout=30)
-    try:
-        connection.request("GET", "/metrics")
-        lines = connection.getresponse().read().decode().splitlines()
-    finally:
-        connection.close()
+    lines = fetch(bridge.http_port, "/metrics").text.splitlines()
     samples = [
         float(line.rsplit(" ", 1)[1])
         for line in lines

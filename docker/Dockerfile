@@ -20,7 +20,6 @@ RUN --mount=type=bind,from=build,source=/package,target=/package \
     apt-get update \
     && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends /package/*.deb \
     && apt-get clean && rm -rf /var/lib/apt/lists/* \
-    && useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin meter2mqtt \
     && install -d -o 10001 -g 10001 /var/lib/meter2mqtt
 
 USER 10001:10001

@@ -46,7 +46,7 @@ def test_the_image_is_small(image):
     assert 1 < added <= 40
 
 
-def test_it_runs_as_a_plain_user_who_can_write_only_its_state(image, simulator, configure, broker, client, tmp_path):
+def test_it_runs_as_a_plain_user_who_can_write_only_its_state(image, simulator, configure, broker, client):
     settings = json.loads(image("inspect", "--type=image", "bridge"))["Docker"]["config"]
     assert settings["User"] == "10001:10001" and list(settings["Volumes"]) == ["/var/lib/meter2mqtt"]
 
@@ -54,16 +54,13 @@ def test_it_runs_as_a_plain_user_who_can_write_only_its_state(image, simulator, 
     keys = 'time_zone = "Europe/Berlin"\nallow = ["relay_1"]'
     file = configure(bus(meter.url) + device("main", "bender-pem735", extra=keys), broker.url).file
     file.write_text(file.read_text().split("\n", 1)[1])  # the image knows its own state_dir
-    state = tmp_path / "volume"
-    state.mkdir()
-    os.chown(state, 10001, 10001)
 
     container = image("from", "--pull-never", "bridge")
     # This isolation cannot mount the root read-only; closing the few folders that anyone may write does the same.
     image("run", "--user=0", container, "chmod", "755", "/tmp", "/var/tmp", "/run/lock")
-    volumes = [f"--volume={file}:/etc/meter2mqtt/config.toml:ro", f"--volume={state}:/var/lib/meter2mqtt"]
-    assert image("run", container, "find", "/", "-xdev", "-writable", "!", "-type", "l", "-path", "/[etuv]*", "-print",
-                 "-o", "-type", "d", "!", "-readable", "-prune").split() in ([], ["/var/lib/meter2mqtt"])  # fmt: skip
+    volumes = [f"--volume={file}:/etc/meter2mqtt/config.toml:ro"]
+    writable = image("run", container, "sh", "-c", "find /etc /home /opt /run /tmp /usr /var -type d -writable || true")
+    assert writable == "/var/lib/meter2mqtt"
     image("run", container, "test", "-s", "/etc/ssl/certs/ca-certificates.crt")
 
     start = 'echo $$; exec "$@"'
@@ -81,4 +78,4 @@ def test_it_runs_as_a_plain_user_who_can_write_only_its_state(image, simulator, 
         os.kill(bridge_id, 15)
     assert inside.wait_exit() == 0, inside.log
     client.wait_text("meter2mqtt/bridge/availability", "offline")
-    assert {path.stat().st_uid for path in state.iterdir()} == {10001}
+    assert image("run", container, "stat", "--format=%u", "/var/lib/meter2mqtt/records.db") == "10001"

@@ -42,7 +42,7 @@ services:
 
   node-red:
     profiles: [node-red]
-    image: nodered/node-red:4.1
+    image: nodered/node-red:latest
     volumes: ["node-red:/data"]
     ports: ["127.0.0.1:1880:1880"]
 

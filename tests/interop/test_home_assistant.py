@@ -115,7 +115,8 @@ def test_five_meters_appear_with_their_values_and_fit_the_dashboards(home_assist
         hass.wait("states", lambda all_, k=key: all_[f"sensor.{k}_active_energy_export"]["state"] == "unknown")
 
     grid = [[f"sensor.{key}_active_energy_{direction}" for key in METERS] for direction in ("import", "export")]
-    assert hass.ask("energy_issues", *grid) == []
+    # The recorder may still be at work on the statistics when it is first asked.
+    wait_until(lambda: hass.ask("energy_issues", *grid) == [], lambda: hass.ask("energy_issues", *grid))
     assert hass.ask("energy_issues", ["sensor.main_active_power"], []) != []
 
     cards = yaml.safe_load((SHIPPED / "dashboard.yaml").read_text())["views"][0]["cards"]

@@ -141,10 +141,13 @@ def fleet(program, buses, seconds=6):
     """CPU for each message, memory, and the polls missed."""
     with Rig() as rig:
         lines, watcher = rig.tcp_lines(buses, 4), rig.watch()
+        documents = rig.watch("homeassistant/#")
         bridge = rig.bridge(lines, 1000) if program == "bridge" else None
         process = bridge.process if bridge else rig.baseline(lines, 1000)
         # The baseline names its topics by unit, of which the simulator has 200.
         watcher.wait_topics(4 * buses if bridge else min(4 * buses, 200))
+        # Announcing the meters costs CPU once, and is spread over the first seconds.
+        documents.wait_topics(4 * buses + 1 if bridge else 0)
         time.sleep(2)
         since = watcher.mark()
         figures = [cost(watcher, process, seconds), megabytes(process)]

@@ -16,11 +16,6 @@ LIVE = "meter2mqtt/main/state/live"
 AVAILABILITY = "meter2mqtt/main/availability"
 
 
-def polls_pass(s2_meter, count=3):
-    before = len(s2_meter.requests)
-    wait_until(lambda: len(s2_meter.requests) >= before + count, "more polls")
-
-
 @pytest.mark.parametrize("version", ["5", "3.1.1"])
 def test_topics_are_retained_and_numbers_short(s2_meter, bridge, client, broker, keep, version):
     bridge(bus(s2_meter.url) + device("main", S2, extra=only(live="1h")), mqtt=f'version = "{version}"')
@@ -48,7 +43,7 @@ def test_a_deadband_counts_from_what_was_published(s2_meter, bridge, client):
     client.wait(LIVE)
     for volts in (230.2, 230.3, 230.4):
         s2_meter.put(1000, words("f", volts))
-        polls_pass(s2_meter)
+        s2_meter.wait_requests(3)
     s2_meter.put(1046, words("f", 0.001))
     client.wait_json(LIVE, lambda state: state["current_l1"] == 0.001)
     assert [message.json["voltage_l1_n"] for message in client.on(LIVE)] == [230.1, 230.4, 230.4]
@@ -104,7 +99,7 @@ def test_a_glitch_of_a_counter_is_never_published_but_a_reset_is(s2_meter, bridg
     for wrong in (0, 9e12, 12_000_500):
         glitches.append(wrong)
         wait_until(lambda: not glitches, "the glitch to be read")
-        polls_pass(s2_meter, 12)
+        s2_meter.wait_requests(12)
     s2_meter.put(3028, words("d", 0))
     client.wait_json(energy, lambda state: state["active_energy_import"] == 0)
     assert [message.json["active_energy_import"] for message in client.on(energy)] == [12_000, 0]
@@ -116,7 +111,7 @@ def test_one_failure_is_no_outage_but_three_are(s2_meter, bridge, client):
     silences = [b""]
     s2_meter.hook = lambda *_: silences.pop() if silences else None
     wait_until(lambda: not silences, "the request that gets no reply")
-    polls_pass(s2_meter)
+    s2_meter.wait_requests(3)
     assert [message.text for message in client.on(AVAILABILITY)] == ["online"]
 
     s2_meter.hook = lambda _unit, pdu: bytes([pdu[0] | 0x80, 0x0B])

@@ -5,7 +5,6 @@ import signal
 import pytest
 from harness.bridge import bus, device, only
 from harness.broker import Client
-from harness.process import wait_until
 from harness.raw_meter import words
 
 S2 = "janitza-umg96-s2"
@@ -15,12 +14,6 @@ LIVE = "meter2mqtt/main/state/live"
 def count_up(meter):
     """Voltage L1 becomes the number of the request, so a state message tells how old it is."""
     meter.hook = lambda *_: meter.put(1000, words("f", len(meter.requests)))
-
-
-def requests_pass(meter, count):
-    goal = len(meter.requests) + count
-    wait_until(lambda: len(meter.requests) >= goal, f"{count} more requests")
-    return goal
 
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])
@@ -45,7 +38,7 @@ def test_what_an_absent_broker_missed_is_not_sent_later(s2_meter, bridge, broker
     client.wait(LIVE)
     broker.stop()
     running.process.wait_log("lost the connection")
-    newest = requests_pass(s2_meter, 100)
+    newest = s2_meter.wait_requests(100)
     running.process.signal(signal.SIGSTOP)
     listener = keep(Client(broker.start().port))
     running.process.signal(signal.SIGCONT)
@@ -59,7 +52,7 @@ def test_a_stalled_broker_stops_no_polling_and_gets_the_newest_state(s2_meter, b
     broker.process.signal(signal.SIGSTOP)
     running.process.wait_log("lost the connection")
     first_unsent = len(s2_meter.requests)
-    newest = requests_pass(s2_meter, 300)
+    newest = s2_meter.wait_requests(300)
     broker.process.signal(signal.SIGCONT)
     client.wait_json(LIVE, lambda state: state["voltage_l1_n"] > newest)
     assert not [m for m in client.on(LIVE) if first_unsent < m.json["voltage_l1_n"] < newest - 2]

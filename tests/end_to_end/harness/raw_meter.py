@@ -5,6 +5,8 @@ import socketserver
 import struct
 import threading
 
+from .process import wait_until
+
 
 class Refuse(Exception):
     """Answers with this exception code."""
@@ -58,6 +60,12 @@ class RawMeter:
 
     def fill(self, first, last):
         self.put(first, [0] * (last - first + 1))
+
+    def wait_requests(self, count):
+        """Waits for so many more requests, and returns the number of the last."""
+        goal = len(self.requests) + count
+        wait_until(lambda: len(self.requests) >= goal, f"{count} more requests")
+        return goal
 
     def reads(self, since=0):
         """The register reads so far, as (printed address, count)."""

@@ -29,8 +29,10 @@ bool Backlog::is_waiting(const std::string& topic) const {
 
 void Backlog::republish(const std::string& prefix) {
     std::vector<Slot*> slots;
-    for (auto slot = slots_.lower_bound(prefix); slot != slots_.end() && slot->first.starts_with(prefix); ++slot) {
-        slots.push_back(&slot->second);
+    for (auto& [topic, slot] : slots_) {
+        if (topic.starts_with(prefix)) {
+            slots.push_back(&slot);
+        }
     }
     // As at first, so that a description comes before the state that it describes.
     std::sort(slots.begin(), slots.end(), [](auto* left, auto* right) { return left->first_set < right->first_set; });

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <deque>
-#include <map>
+#include <unordered_map>
 
 #include "mqtt/session.hpp"
 
@@ -59,7 +59,7 @@ private:
 
     void enqueue(Slot& slot);
 
-    std::map<std::string, Slot, std::less<>> slots_;
+    std::unordered_map<std::string, Slot> slots_;
     std::uint64_t slots_made_ = 0;
     std::deque<Slot*> waiting_;
     std::deque<Parcel> urgent_;

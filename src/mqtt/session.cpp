@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <condition_variable>
+#include <map>
 #include <mutex>
 #include <shared_mutex>
 #include <thread>
@@ -20,6 +21,11 @@ using Lock = std::unique_lock<std::mutex>;
 
 /// State waits this long for more of its kind. Sent together, in full packets, it costs far less CPU.
 constexpr auto gathering_time = 10ms;
+
+/// How QoS 0 messages are handed to Paho. One by one, Paho's sender fetches the next when it reports the last as
+/// written: two threads then never fight over Paho's lock, and its lists, which it searches for each message, stay
+/// short.
+enum class Flow { one_by_one, all };
 
 Parcel parcel_of(Parcel::Kind kind, Outgoing message) {
     return {.kind = kind,
@@ -47,7 +53,8 @@ struct Session::State {
     std::atomic<bool> connected{false};
     std::string loss;  ///< why the connection has ended, once it has
     Instant gathered_at = Instant::max();
-    bool pumping = false;
+    std::uintptr_t in_hand = 0;  ///< the ticket on its way from the backlog to Paho; only one is, which keeps the order
+    int pumps = 0;               ///< threads inside pump()
     bool wants_own_thread = false;
     bool alert = false;
     bool leaving = false;  ///< only "offline" is still sent
@@ -96,13 +103,11 @@ struct Session::State {
         }
         const auto parcel = std::move(found->second);
         under_way.erase(found);
+        if (in_hand == ticket) {
+            in_hand = 0;  // Paho has it, so this thread can carry on for the one that is still returning from there
+        }
         conclude(lock, parcel, refusal);
-        if (gathered_at == Instant::max() || parcel.qos > 0) {
-            pump(lock);
-        }
-        if (counts[0] == 0 && !pumping) {
-            client.hold_packets(false);
-        }
+        pump(lock, Flow::one_by_one);
     }
 
     /// The parcel is no longer under way, and the connection stands.
@@ -123,24 +128,29 @@ struct Session::State {
         }
     }
 
-    /// Hands Paho what there is room for. One thread does so at a time, which keeps the order.
-    void pump(Lock& lock, bool own_thread = false) {
-        if (pumping) {
+    /// Hands Paho what there is room for.
+    void pump(Lock& lock, Flow flow = Flow::all, bool own_thread = false) {
+        if (in_hand != 0) {
             wants_own_thread = wants_own_thread || own_thread;
             return;
         }
-        pumping = true;
+        ++pumps;
         constexpr std::size_t most_unwritten = 128;
+        const auto window = flow == Flow::all ? most_unwritten : std::min(counts[0] + 1, most_unwritten);
         while (connected && loss.empty() && !leaving) {
-            auto parcel =
-                backlog.take({counts[0] < most_unwritten, counts[1] < connection.receive_maximum, own_thread});
+            auto parcel = backlog.take({counts[0] < window, counts[1] < connection.receive_maximum, own_thread});
             if (!parcel) {
                 wants_own_thread = wants_own_thread || (!own_thread && backlog.next_is_to_be_made());
                 break;
             }
-            transmit(lock, std::move(*parcel));
+            const auto ticket = in_hand = ++tickets;
+            transmit(lock, std::move(*parcel), ticket);
+            if (in_hand != ticket) {
+                break;
+            }
+            in_hand = 0;
         }
-        pumping = false;
+        --pumps;
         if (counts[0] == 0) {
             client.hold_packets(false);
         }
@@ -149,7 +159,7 @@ struct Session::State {
         }
     }
 
-    void transmit(Lock& lock, Parcel parcel) {
+    void transmit(Lock& lock, Parcel parcel, std::uintptr_t ticket) {
         if (parcel.make) {
             lock.unlock();
             parcel.payload = std::make_shared<const std::string>(parcel.make());
@@ -164,7 +174,6 @@ struct Session::State {
         if (parcel.qos > 0 || (counts[1] == 0 && backlog.retained_waiting() > 0)) {
             client.hold_packets(parcel.qos == 0);
         }
-        const auto ticket = ++tickets;
         under_way.emplace(ticket, parcel);
         lock.unlock();
         const bool taken = client.publish(parcel, ticket);
@@ -196,8 +205,8 @@ struct Session::State {
                 gathered_at = Instant::max();
                 wants_own_thread = true;
             }
-            if (!pumping && std::exchange(wants_own_thread, false)) {
-                pump(lock, true);
+            if (in_hand == 0 && std::exchange(wants_own_thread, false)) {
+                pump(lock, Flow::one_by_one, true);
             } else if (now < next_nudge) {
                 changed.wait_until(lock, std::min(next_nudge, gathered_at));
             } else {
@@ -216,17 +225,19 @@ struct Session::State {
             say_goodbye(lock);
         }
         connected = false;
-        changed.wait(lock, [this] { return !pumping; });
+        changed.wait(lock, [this] { return pumps == 0; });
     }
 
     void say_goodbye(Lock& lock) {
-        const auto drained = [this] { return !loss.empty() || (backlog.empty() && under_way.empty() && !pumping); };
-        pump(lock, true);
+        const auto drained = [this] { return !loss.empty() || (backlog.empty() && under_way.empty() && pumps == 0); };
+        pump(lock, Flow::all, true);
         changed.wait_for(lock, 300ms, drained);
         leaving = true;
-        changed.wait(lock, [this] { return !pumping; });
-        transmit(lock, {.topic = std::make_shared<const std::string>(availability),
-                        .payload = std::make_shared<const std::string>("offline")});
+        changed.wait(lock, [this] { return pumps == 0; });
+        transmit(lock,
+                 {.topic = std::make_shared<const std::string>(availability),
+                  .payload = std::make_shared<const std::string>("offline")},
+                 ++tickets);
         changed.wait_for(lock, 300ms, [this] { return !loss.empty() || under_way.empty(); });
     }
 

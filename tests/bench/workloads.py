@@ -6,6 +6,7 @@ import subprocess
 import time
 from collections import Counter
 from statistics import median
+from typing import NamedTuple
 
 from harness.bridge import bus, device
 from harness.broker import Client
@@ -137,8 +138,13 @@ def gateway():
     return hundred_meters(1)
 
 
-def fleet(program, buses, seconds=6):
-    """CPU for each message, memory, and the polls missed."""
+class Usage(NamedTuple):
+    cpu: float  # µs for each message
+    memory: float
+    missed: int = 0
+
+
+def fleet(program, buses, seconds=10):
     with Rig() as rig:
         lines, watcher = rig.tcp_lines(buses, 4), rig.watch()
         documents = rig.watch("homeassistant/#")
@@ -150,26 +156,36 @@ def fleet(program, buses, seconds=6):
         documents.wait_topics(4 * buses + 1 if bridge else 0)
         time.sleep(2)
         since = watcher.mark()
-        figures = [cost(watcher, process, seconds), megabytes(process)]
+        usage = Usage(cost(watcher, process, seconds), megabytes(process))
         if not bridge:
-            return figures
+            return usage
         counts = Counter(topic for _, topic in watcher.messages(since))
         # The window's edge may cut one message off each meter.
         topics = (f"meter2mqtt/meter_{index + 1}/state/live" for index in range(4 * buses))
         unheard = sum(max(0, seconds - 1 - counts[topic]) for topic in topics)
-        return [*figures, max(unheard, metric(bridge, "late_polls_total"))]
+        return usage._replace(missed=max(unheard, metric(bridge, "late_polls_total")))
 
 
 def scale():
-    """1,000 meters on 250 TCP buses at 1 s, against 100 on 25"""
-    large, small = ([fleet(program, buses) for program in PROGRAMS] for buses in (250, 25))
-    pairs = list(zip(large, small, strict=True))
+    """1,000 meters on 250 TCP buses at 1 s, against 100 on 25; the median of 5"""
+    # One run's CPU time scatters by a tenth, so each large fleet is held against the small one just after it.
+    rounds = [[(fleet(program, 250), fleet(program, 25)) for program in PROGRAMS] for _ in range(5)]
+    runs = list(zip(*rounds, strict=True))
+
+    def medians(figure):
+        return [median(figure(large, small) for large, small in pairs) for pairs in runs]
+
+    growths = [10 * large.cpu / small.cpu for large, small in runs[0]]
     return [
-        Figure("polls missed", "", large[0][2], None, ("<=", 0)),
-        Figure("CPU for each state message", "µs", *(each[0] for each in large)),
-        Figure("resident memory, at its peak", "MB", *(each[1] for each in large)),
-        Figure("CPU for 10 times the meters", "x", *(10 * big[0] / little[0] for big, little in pairs), ("<=", 10)),
-        Figure("memory for 10 times the meters", "x", *(big[1] / little[1] for big, little in pairs), ("<=", 10)),
+        Figure("polls missed", "", sum(large.missed for large, _ in runs[0]), None, ("<=", 0)),
+        Figure("CPU for each state message", "µs", *medians(lambda large, _: large.cpu)),
+        Figure("resident memory, at its peak", "MB", *medians(lambda large, _: large.memory)),
+        Figure("CPU for 10 times the meters", "x", *medians(lambda big, small: 10 * big.cpu / small.cpu), ("<=", 10)),
+        Figure("  in the best round", "x", min(growths)),
+        Figure("  in the worst round", "x", max(growths)),
+        Figure(
+            "memory for 10 times the meters", "x", *medians(lambda big, small: big.memory / small.memory), ("<=", 10)
+        ),
     ]
 
 

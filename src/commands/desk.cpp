@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <list>
 #include <mutex>
-#include <set>
 
 #include "base/json_writer.hpp"
 #include "commands/answer_memory.hpp"
@@ -25,8 +24,6 @@ namespace {
 
 /// How many repeats of a command may wait for its answer.
 constexpr std::size_t max_repeats = 16;
-/// How many topics with a retained command are kept in mind.
-constexpr std::size_t max_retained_topics = 1000;
 
 std::string topic_of(const Request& request) {
     return (request.broadcast ? "bus/" : "") + request.target + "/" + request.command;
@@ -84,7 +81,6 @@ struct Desk::State {
     /// Apart, so that a flood of refusals cannot push out the id of a write.
     AnswerMemory written;
     AnswerMemory unwritten;
-    std::set<std::string> retained_topics;
     std::map<std::string, std::uint64_t> counts;
 
     std::shared_ptr<const Permissions> current_permissions() const {
@@ -92,24 +88,21 @@ struct Desk::State {
         return permissions;
     }
 
-    /// With MQTT 3.1.1, the empty message that clears a retained command looks like a command without a value. All
-    /// that tells them apart is that the broker has shown a retained command on that topic.
-    Refusal check_retained(const Request& request) {
+    Refusal check_retained(const Request& request) const {
+        if (request.retained) {
+            return Outcome{Verdict::retained,
+                           request.payload.empty()
+                               ? "this empty message only clears a retained command, so it was not run"
+                               : "a retained command is never run; publish it without the retain flag, and clear this "
+                                 "one with an empty retained message"};
+        }
         const std::lock_guard lock{mutex};
-        const auto topic = topic_of(request);
-        if (request.payload.empty() && (retained_topics.erase(topic) > 0 || request.retained)) {
-            return Outcome{Verdict::retained, "this empty message only clears a retained command, so it was not run"};
+        if (request.payload.empty() && !sees_retain_flag) {
+            return Outcome{Verdict::retained,
+                           "with MQTT 3.1.1 an empty message cannot be told from one that only clears a retained "
+                           "command, so it was not run; send PRESS for a command without a value"};
         }
-        if (!request.retained) {
-            return {};
-        }
-        if (!sees_retain_flag && permissions->bus_of(request) != nullptr && topic.size() < max_payload_size &&
-            retained_topics.size() < max_retained_topics) {
-            retained_topics.insert(topic);
-        }
-        return Outcome{Verdict::retained,
-                       "a retained command is never run; publish it without the retain flag, and clear this one with "
-                       "an empty retained message"};
+        return {};
     }
 
     /// What became of a job at the door: exactly one of these is set, unless it waits for an earlier one's answer.

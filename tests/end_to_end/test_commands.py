@@ -117,7 +117,7 @@ def test_a_command_is_written_answered_published_and_recorded(box, broker, clien
     }
     client.wait_json("meter2mqtt/box/state/status", lambda state: state["relay_1"])
     assert client.ask("box", "relay_1", {"value": "OFF", "id": "42"}) == result
-    assert client.ask("box", "reset_alarm")["confirmed"] is False
+    assert client.ask("box", "reset_alarm", "PRESS")["confirmed"] is False
     records = client.wait_count("meter2mqtt/box/record/command", 2)
     assert [record.json["command"] for record in records] == ["relay_1", "reset_alarm"]
     assert meter.writes() == [CLOSE, RESET_ALARM]
@@ -159,7 +159,15 @@ def test_neither_a_retained_command_nor_its_clearing_is_run(box, broker, client,
     client.publish(SET + "reset_alarm", "", retain=True)
     assert client.ask("box", "relay_1", "OFF")["status"] == "ok"
     assert meter.writes() == [OPEN]
-    assert client.ask("box", "reset_alarm")["status"] == "ok"
+    assert client.ask("box", "reset_alarm", "PRESS")["status"] == "ok"
+
+
+@VERSIONS
+def test_clearing_a_topic_that_holds_nothing_runs_no_command(box, broker, client, meter, version):
+    start(box(broker.url, mqtt=f'version = "{version}"'), client)
+    client.publish(SET + "reset_alarm", "", retain=True)
+    assert client.ask("box", "relay_1", "OFF")["status"] == "ok"
+    assert meter.writes() == [OPEN]
 
 
 def test_mqtt_5_shows_the_retain_flag_of_a_live_command_too(box, broker, client, meter):
@@ -176,7 +184,7 @@ def test_commands_do_not_pile_up_while_the_bridge_is_down(box, broker, client, m
     client.wait_text("meter2mqtt/bridge/availability", "offline")
     client.publish(SET + "relay_1", "ON")
     start(bridge, client)
-    client.ask("box", "reset_alarm")
+    client.ask("box", "reset_alarm", "PRESS")
     assert meter.writes() == [RESET_ALARM]
 
 

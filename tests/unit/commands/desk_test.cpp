@@ -113,18 +113,19 @@ TEST_CASE("a retained command is never run") {
     Rig rig;
     auto request = Rig::request("reset_extremes", "PRESS");
     request.retained = true;
-    SECTION("with MQTT 5, the flag also marks the message that clears it") {
-        check_refused(rig, rig.ask(request), "retained", "without the retain flag");
-        request.payload.clear();
-        check_refused(rig, rig.ask(request), "retained", "only clears");
-    }
-    SECTION("with MQTT 3.1.1, the next empty message is taken to clear it") {
-        rig.config.mqtt.version = config::Mqtt::Version::v3_1_1;
-        rig.desk->configure(rig.config);
-        check_refused(rig, rig.ask(request), "retained", "without the retain flag");
-        check_refused(rig, rig.ask("reset_extremes"), "retained", "only clears");
-    }
+    check_refused(rig, rig.ask(request), "retained", "without the retain flag");
+    request.payload.clear();
+    check_refused(rig, rig.ask(request), "retained", "only clears");
     CHECK(text_of(rig.ask("reset_extremes"), "status") == "ok");
+}
+
+TEST_CASE("with MQTT 3.1.1, an empty message may be a clearing and is never run") {
+    Rig rig;
+    rig.config.mqtt.version = config::Mqtt::Version::v3_1_1;
+    rig.desk->configure(rig.config);
+    check_refused(rig, rig.ask("reset_energy"), "retained", "send PRESS");
+    check_refused(rig, rig.ask("reset_extremes"), "retained", "send PRESS");
+    CHECK(text_of(rig.ask("reset_extremes", GENERATE("PRESS", "{}", R"({"id":1})")), "status") == "ok");
 }
 
 TEST_CASE("a command that cannot start in time expires") {

@@ -157,18 +157,6 @@ modbus::Result<std::vector<Value>> Meter::read_points(std::vector<const profile:
     return read.values(decode_context());
 }
 
-modbus::Result<Value> Meter::read_point(std::string_view name) {
-    const auto* point = layout_->find_point(name);
-    if (point == nullptr) {
-        return Value{};
-    }
-    auto values = read_points({point});
-    if (!values) {
-        return values.fault();
-    }
-    return std::move(values->front());
-}
-
 modbus::Result<modbus::Words> Meter::read_registers(std::uint32_t printed_address, std::uint32_t count) {
     const auto address = static_cast<std::uint16_t>(printed_address - config_->profile->address_base);
     return link_.read(unit(), {Table::holding, address, count});

@@ -32,8 +32,6 @@ public:
 
     /// Reads any of the layout's points, once and as they are. One value for each.
     modbus::Result<std::vector<Value>> read_points(std::vector<const profile::Point*> points);
-    /// Null for a point that the device lacks.
-    modbus::Result<Value> read_point(std::string_view name);
 
     /// Holding registers, by the address that the manual prints.
     modbus::Result<modbus::Words> read_registers(std::uint32_t printed_address, std::uint32_t count);

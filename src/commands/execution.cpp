@@ -134,6 +134,17 @@ Outcome carry_out(Target& target, const Order& order, Plan& plan, Duration patie
         return *refusal;
     }
 
+    // After the write these readings exist nowhere else.
+    const bool erases_readings = !previous.empty();
+    if (erases_readings) {
+        const Outcome cut_short{.verdict = Verdict::unknown,
+                                .message = "the bridge ended during the command; the write may have left",
+                                .value = plan.value,
+                                .sent = true,
+                                .previous = previous};
+        target.set_stand_in(command_record(cut_short, order.request.command, order.payload.id));
+    }
+
     const auto since = Clock::now();
     const auto delivery = send(meter, plan);
     const bool complete = delivery.acknowledged + (delivery.lost ? 1 : 0) == plan.writes.size();
@@ -142,6 +153,8 @@ Outcome carry_out(Target& target, const Order& order, Plan& plan, Duration patie
     if (outcome.sent) {
         outcome.value = plan.value;
         outcome.previous = std::move(previous);
+    } else if (erases_readings) {
+        target.set_stand_in(std::nullopt);
     }
     return outcome;
 }

@@ -44,6 +44,9 @@ public:
     bool online() const override;
     std::optional<std::string> harvest_logs(const std::vector<std::string>& needed) override;
     void record(records::Record record) override { journal_.add(std::move(record)); }
+    void set_stand_in(const std::optional<records::Record>& record) override {
+        store_.set_stand_in(config().key, "command", record);
+    }
     void changed(const std::vector<std::string>& groups, bool settings) override;
 
 private:

@@ -9,6 +9,7 @@ namespace {
 constexpr const char* cursor_kind = "cursor";
 constexpr const char* seen_kind = "seen";
 constexpr const char* note_kind = "note";
+constexpr const char* stand_in_kind = "stand_in";
 
 constexpr std::size_t most_unremoved_runs = 4096;  // what is beyond is delivered again
 constexpr Cap memory_cap{1U << 20U, "store_unavailable"};
@@ -28,6 +29,10 @@ Texts texts_of(const char* kind, std::string_view owner, const Cursors& by_key) 
         texts[{kind, std::string{owner}, key}] = text;
     }
     return texts;
+}
+
+TextName stand_in_name(const LogName& name) {
+    return {stand_in_kind, "", name.device + '/' + name.log};
 }
 
 std::vector<Pending> into_pending(std::span<Row> rows, std::int64_t base) {
@@ -90,9 +95,20 @@ bool Store::State::read_texts(std::string_view kind, std::string_view owner, Cur
     return whole;
 }
 
+void Store::State::deliver_stand_ins() {
+    Cursors payloads;
+    read_texts(stand_in_kind, "", payloads);
+    for (auto& [key, payload] : payloads) {
+        const auto slash = key.find('/');
+        Row row{0, {key.substr(0, slash), key.substr(slash + 1)}, std::move(payload)};
+        write_anywhere({&row, 1}, {{{stand_in_kind, "", key}, ""}});
+    }
+}
+
 Store::Store(const std::filesystem::path& state_dir, std::uint64_t max_bytes)
     : state_(std::make_unique<State>(state_dir, max_bytes)) {
     state_->repair();
+    state_->deliver_stand_ins();
     state_->upkeep = std::thread{[state = state_.get()] { state->keep_up(); }};
 }
 
@@ -128,13 +144,29 @@ void Store::keep(std::string_view device, std::span<const Record> records, const
         return;
     }
     auto rows = rows_of(device, records);
-    const auto texts = texts_of(seen_kind, device, seen);
+    auto texts = texts_of(seen_kind, device, seen);
     std::unique_lock lock{state_->mutex};
+    for (const auto& row : rows) {
+        if (state_->stand_ins.erase(row.name) > 0) {
+            texts[stand_in_name(row.name)] = "";
+        }
+    }
     const auto written = state_->write_anywhere(rows, texts);
     lock.unlock();
     if (!written.empty() && state_->listener) {
         state_->listener(written);
     }
+}
+
+void Store::set_stand_in(std::string_view device, const std::string& log, const std::optional<Record>& record) {
+    const LogName name{std::string{device}, log};
+    const Texts texts{{stand_in_name(name), record ? to_json(*record, device) : ""}};
+    {
+        const std::lock_guard lock{state_->mutex};
+        state_->stand_ins.insert(name);
+        state_->write_anywhere({}, texts);
+    }
+    sync();
 }
 
 Cursors Store::cursors(std::string_view device) {

@@ -41,6 +41,10 @@ public:
     void keep(std::string_view device, std::span<const Record> records, const LastSeen& seen = {});
     LastSeen last_seen(std::string_view device);
 
+    /// Puts a record on the disk that stands in for one still to come. It is delivered, after the next start, only if
+    /// the process ends before `keep` has had a record of the same device and log. An empty `record` withdraws it.
+    void set_stand_in(std::string_view device, const std::string& log, const std::optional<Record>& record);
+
     /// Returns when all that was appended would survive a power cut.
     bool sync();
 

@@ -3,6 +3,7 @@
 #include <atomic>
 #include <condition_variable>
 #include <mutex>
+#include <set>
 #include <thread>
 
 #include "base/log.hpp"
@@ -28,6 +29,7 @@ struct Store::State {
     // These need the lock.
     std::optional<std::vector<Pending>> write_to_disk(std::span<Row> rows, const Texts& texts);
     std::vector<Pending> write_anywhere(std::span<Row> rows, const Texts& texts);
+    void deliver_stand_ins();
     /// False if the disk's part is missing.
     bool read_texts(std::string_view kind, std::string_view owner, Cursors& found);
     /// Throws unless the disk has `margin` times its reserve free.
@@ -76,6 +78,7 @@ struct Store::State {
     Shelf disk;    ///< stays through a fault, for as long as it can be read
     Shelf memory;  ///< only during a fault
     Texts unsaved;
+    std::set<LogName> stand_ins;
     /// Runs of the disk's rows, first and last, that were delivered but could not be removed.
     std::vector<std::pair<std::int64_t, std::int64_t>> unremoved;
     std::unique_ptr<Database> damaged;  ///< waits to be salvaged

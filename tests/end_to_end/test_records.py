@@ -3,6 +3,7 @@
 from datetime import datetime
 
 import pytest
+from harness.process import wait_until
 from harness.records import Consumer, DurableBroker, SmallMeter
 
 
@@ -118,3 +119,27 @@ def test_energy_snapshots_have_no_hole_after_an_outage_of_the_broker(bridge, bro
         consumer.wait("energy", consumer.count("energy") + 1)
     assert series() == sorted(series())
     assert set(series()) == {1000, 1000.125, 1000.25, 1000.375, 1000.5}
+
+
+def test_a_kill_during_a_reset_does_not_lose_the_reading(bridge, client, consumer, meter):
+    running = bridge(meter.tables('allow_destructive = ["reset_energy"]'), top=meter.top)
+    client.wait_text("meter2mqtt/main/availability", "online")
+
+    def kill_at_the_write(_unit, pdu):
+        if pdu[0] == 16:
+            running.process.kill()
+
+    meter.raw.hook = kill_at_the_write
+    client.publish("meter2mqtt/main/set/reset_energy", '{"id":"fatal"}')
+    wait_until(lambda: meter.raw.registers[6] == 0, "the reset")
+
+    meter.raw.hook = lambda _unit, _pdu: None
+    meter.set(energy=7.5)
+    since = client.mark()
+    running.start()
+    client.wait_text("meter2mqtt/main/availability", "online", since)
+    client.ask("main", "reset_energy", {"id": "whole"})
+    assert picked(consumer.wait("command", 2), "command_id", "event_type", "previous") == [
+        ("fatal", "unknown", {"active_energy_import": 1000}),
+        ("whole", "ok", {"active_energy_import": 7.5}),
+    ]

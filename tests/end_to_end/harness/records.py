@@ -22,6 +22,10 @@ rows = [
   { group = "energy", address = 6, name = "active_energy_import", unit = "kWh", counter = true },
   { group = "status", address = 8, name = "input_1", type = "u16", bit = 0, event = "input" },
 ]
+[[command]]
+name = "reset_energy"
+press = [{ register = 6, words = [0, 0] }]
+zeroes = ["active_energy_import"]
 """
 POLL = 'poll = { live = "50ms", extremes = "50ms", energy = "50ms", status = "50ms" }\n'
 

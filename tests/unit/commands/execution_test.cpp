@@ -112,6 +112,22 @@ TEST_CASE("counters are read before a reset, and kept in the result and the reco
     CHECK_FALSE(rig.target().settings_changed);
 }
 
+TEST_CASE("the counters are put aside before the write, and withdrawn if it does not leave") {
+    Rig rig;
+    std::string at_the_write;
+    rig.link.before = [&](const FakeLink::Call& call) -> std::optional<modbus::Fault> {
+        if (call.function != 16) {
+            return std::nullopt;
+        }
+        at_the_write = records::to_json(rig.target().stand_in.value_or(records::Record{}), "main");
+        return modbus::Fault{modbus::FaultKind::unreachable, "no connection", 0, false};
+    };
+    CHECK(rig.run("preset_active_energy_import", "5").verdict == Verdict::device_offline);
+    CHECK(mentions(at_the_write, R"("event_type":"unknown","command":"preset_active_energy_import","value":5,)"));
+    CHECK(mentions(at_the_write, R"("previous":{"active_energy_import":12000})"));
+    CHECK_FALSE(rig.target().stand_in);
+}
+
 TEST_CASE("counters that cannot be read are not written") {
     Rig rig;
     rig.link.before = [](const FakeLink::Call& call) {

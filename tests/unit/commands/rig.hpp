@@ -104,6 +104,7 @@ public:
     bool online() const override { return answers; }
     std::optional<std::string> harvest_logs(const std::vector<std::string>& /*needed*/) override { return harvest(); }
     void record(records::Record record) override { recorded.push_back(std::move(record)); }
+    void set_stand_in(const std::optional<records::Record>& record) override { stand_in = record; }
     void changed(const std::vector<std::string>& groups, bool settings) override {
         refreshed.insert(refreshed.end(), groups.begin(), groups.end());
         settings_changed = settings_changed || settings;
@@ -112,6 +113,7 @@ public:
     bool answers = true;
     std::function<std::optional<std::string>()> harvest = [] { return std::nullopt; };
     std::vector<records::Record> recorded;
+    std::optional<records::Record> stand_in;
     std::vector<std::string> refreshed;
     bool settings_changed = false;
 

@@ -27,4 +27,6 @@ INSERT INTO texts VALUES
   ('seen', 'main', 'input_3', 'true'),
   ('seen', 'main', 'tariff', '2'),
   ('seen', 'main', 'energy', '1234.5@1772366400000'),
-  ('seen', 'main', 'limit/voltage/high', 'raised');
+  ('seen', 'main', 'limit/voltage/high', 'raised'),
+  ('stand_in', '', 'main/command',
+   '{"id":"main/command/5f0c2a9e41d7b386/4","device":"main","time":"2026-03-01T12:02:00.000Z","event_type":"unknown"}');

@@ -144,17 +144,43 @@ TEST_CASE("Format 1 opens") {
     folder.load_format_1();
     Store store{folder.path, roomy};
     CHECK(store.fault().empty());
-    CHECK(store.depth() == 3);
+    CHECK(store.depth() == 4);
     CHECK(store.cursors("main") == Cursors{{"event", "any text of its reader"}});
     CHECK(store.notes("home_assistant").at("main") == "any text of its owner");
     REQUIRE(store.append("main", entries(1, 1)));
     const auto payloads = drain(store);
-    REQUIRE(payloads.size() == 4);
+    REQUIRE(payloads.size() == 5);
     CHECK(payloads[0].at("id") == "main/event/0/1050");
     CHECK(payloads[1].at("lost") == 7);
     CHECK(payloads[2].at("device") == "hall");
-    CHECK(payloads[3].at("id") == "main/event/0/1");
+    CHECK(payloads[3].at("id") == "main/command/5f0c2a9e41d7b386/4");
+    CHECK(payloads[4].at("id") == "main/event/0/1");
     CHECK(store.replacements() == 0);
+}
+
+TEST_CASE("A stand-in is delivered once, after a restart, unless it was replaced or withdrawn") {
+    const Scratch folder;
+    const Record stand_in{.log = "command", .event_type = "unknown"};
+    {
+        Store store{folder.path, roomy};
+        for (const auto* device : {"replaced", "withdrawn", "left"}) {
+            store.set_stand_in(device, "command", stand_in);
+        }
+        CHECK(store.depth() == 0);
+        store.keep("replaced", std::vector<Record>{{.log = "command", .event_type = "ok"}});
+        store.set_stand_in("withdrawn", "command", std::nullopt);
+        store.keep("left", std::vector<Record>{{.log = "event", .event_type = "input_closed"}});
+        CHECK(drain(store).size() == 2);
+    }
+    {
+        Store store{folder.path, roomy};
+        const auto pending = store.pending(0, 10);
+        REQUIRE(pending.size() == 1);
+        CHECK(pending[0].device == "left");
+        CHECK(pending[0].log == "command");
+        CHECK(drain(store).at(0).at("event_type") == "unknown");
+    }
+    CHECK(Store{folder.path, roomy}.depth() == 0);
 }
 
 TEST_CASE("A newer format is refused, and left as it is") {

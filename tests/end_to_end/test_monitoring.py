@@ -6,14 +6,10 @@ import socket
 
 from harness.bridge import bus, device, only
 from harness.broker import Broker
+from harness.metrics import metric
 from harness.process import accepts, fetch, free_port, meter2mqtt, wait_until
 
 S2 = "janitza-umg96-s2"
-
-
-def metrics(bridge):
-    lines = fetch(bridge.http_port, "/metrics").text.splitlines()
-    return {name: float(value) for name, value in (line.rsplit(" ", 1) for line in lines if line[0] != "#")}
 
 
 def test_a_dead_meter_or_broker_is_healthy_but_not_ready(configure, keep, tmp_path):
@@ -49,15 +45,14 @@ def test_the_metrics_count_what_happened(s2_meter, bridge, client):
     health = client.wait_json("meter2mqtt/bridge/health", lambda health: health["devices_online"] == 1)
     assert health["buses"]["line"]["requests"] > 0 and health["undelivered_records"] == 0
 
-    found = metrics(running)
     refused = [read for read in s2_meter.reads() if read[0] != 1000]
-    assert found['meter2mqtt_requests_total{bus="line"}'] == len(s2_meter.requests)
-    assert found['meter2mqtt_request_errors_total{bus="line",kind="refused"}'] == len(refused) > 0
-    assert found['meter2mqtt_request_errors_total{bus="line",kind="timeout"}'] == 0
-    assert found['meter2mqtt_request_duration_seconds_bucket{bus="line",le="+Inf"}'] == len(s2_meter.requests)
-    assert found['meter2mqtt_commands_total{result="not_allowed"}'] == 1
-    assert found['meter2mqtt_device_online{bus="line",device="main"}'] == 1
-    assert found['meter2mqtt_reading{device="main",point="voltage_l1_n",unit="V"}'] == 230.1
+    assert metric(running, "requests_total", bus="line") == len(s2_meter.requests)
+    assert metric(running, "request_errors_total", bus="line", kind="refused") == len(refused) > 0
+    assert metric(running, "request_errors_total", bus="line", kind="timeout") == 0
+    assert metric(running, "request_duration_seconds_bucket", bus="line", le="+Inf") == len(s2_meter.requests)
+    assert metric(running, "commands_total", result="not_allowed") == 1
+    assert metric(running, "device_online", bus="line", device="main") == 1
+    assert metric(running, "reading", device="main", point="voltage_l1_n", unit="V") == 230.1
 
 
 def test_a_line_that_is_too_slow_shows_as_late_polls_and_starves_nobody(simulator, bridge, client):
@@ -68,8 +63,8 @@ def test_a_line_that_is_too_slow_shows_as_late_polls_and_starves_nobody(simulato
     for unit in (1, 2, 3):
         client.wait_count(f"meter2mqtt/m{unit}/state/live", 5)
         client.wait(f"meter2mqtt/m{unit}/state/means")
-    assert metrics(running)['meter2mqtt_late_polls_total{bus="line"}'] > 0
-    assert not [name for name in metrics(running) if name.startswith("meter2mqtt_reading")]
+    assert metric(running, "late_polls_total", bus="line") > 0
+    assert "meter2mqtt_reading{" not in fetch(running.http_port, "/metrics").text
 
 
 def test_a_json_log_at_debug_level_shows_the_frames(s2_meter, bridge, client):

@@ -1,6 +1,7 @@
 """The workloads. Each runs the bridge and then the baseline on a fresh rig, and returns its figures."""
 
 import random
+import signal
 import socket
 import subprocess
 import time
@@ -216,6 +217,28 @@ def start():
     ]
 
 
+def stop_time(hung):
+    with Rig() as rig:
+        simulator, watcher = rig.simulator(f"1={S2}", trace=True), rig.watch()
+        process = rig.bridge([Line(simulator.url, range(1, 2))], 100, 30_000).process
+        watcher.wait_topics(1)
+        if hung:
+            rig.broker.process.signal(signal.SIGSTOP)
+            simulator.control("fault 1 silent")
+            wait_until(lambda: not simulator.frames()[-1].get("reply"), "a request that gets no reply")
+        asked = time.monotonic()
+        assert process.stop() == 0, process.log
+        return 1000 * (time.monotonic() - asked)
+
+
+def stop():
+    """from SIGTERM to the exit; the worst of 5"""
+    return [
+        Figure(name, "ms", max(stop_time(hung) for _ in range(5)), None, ("<=", 2000))
+        for name, hung in (("with all well", False), ("with a silent meter and a stalled broker", True))
+    ]
+
+
 def drained(program, count):
     """Records a second, and memory."""
     with Rig() as rig:
@@ -246,4 +269,4 @@ def drain():
     ]
 
 
-WORKLOADS = {each.__name__: each for each in (line, dead, command, tcp, gateway, scale, start, drain)}
+WORKLOADS = {each.__name__: each for each in (line, dead, command, tcp, gateway, scale, start, stop, drain)}

@@ -134,7 +134,7 @@ void Bridge::received(const mqtt::Incoming& message) {
         fleet_.ask(ask->target, ask->name);
     } else if (!message.retained || !message.payload.empty()) {  // otherwise it only clears a retained command
         desk_.submit({std::move(ask->target), ask->kind == Kind::broadcast, std::move(ask->name), message.payload,
-                      message.retained, Clock::now(), message.expiry, message.response_topic,
+                      message.retained, message.since, message.expiry, message.response_topic,
                       message.correlation_data});
     }
 }

@@ -15,8 +15,8 @@ struct Request {
     bool broadcast = false;
     std::string command;
     std::string payload;
-    bool retained = false;  ///< the broker held it from before we subscribed
-    Instant received;
+    bool retained = false;           ///< the broker held it from before we subscribed
+    Instant received;                ///< or earlier, if it may have been held up on its way
     std::optional<Duration> expiry;  ///< what MQTT 5 says is left of the message's life
     std::string response_topic;
     std::string correlation_data;

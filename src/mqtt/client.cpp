@@ -62,6 +62,10 @@ bool await(const paho::token_ptr& token, const std::function<bool()>& give_up) {
     return true;
 }
 
+void* context_of(std::uintptr_t ticket) {
+    return reinterpret_cast<void*>(ticket);  // NOLINT(performance-no-int-to-ptr): Paho hands it back untouched
+}
+
 paho::create_options creation(const config::Mqtt& config) {
     // The session keeps far fewer under way.
     constexpr int buffered = 1000;
@@ -241,8 +245,7 @@ bool Client::publish(const Parcel& parcel, std::uintptr_t ticket) {
         if (state_->v5 && !parcel.correlation_data.empty()) {
             message->set_properties({{paho::property::CORRELATION_DATA, parcel.correlation_data}});
         }
-        // NOLINTNEXTLINE(performance-no-int-to-ptr): Paho hands it back untouched
-        state_->client->publish(std::move(message), reinterpret_cast<void*>(ticket), *state_);
+        state_->client->publish(std::move(message), context_of(ticket), *state_);
         return true;
     } catch (const paho::exception& error) {
         log::debug("publishing {}: {}", *parcel.topic, error.what());
@@ -269,10 +272,10 @@ void Client::hold_packets(bool on) {
     }
 }
 
-void Client::keep_awake() {
+void Client::keep_awake(std::uintptr_t ticket) {
     try {
         // Nobody else sees this, and it needs no permission.
-        state_->client->unsubscribe("-");
+        state_->client->unsubscribe("-", context_of(ticket), *state_);
     } catch (const paho::exception& error) {
         log::debug("keeping the connection awake: {}", error.what());
     }

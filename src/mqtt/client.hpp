@@ -9,7 +9,7 @@ class Client {
 public:
     /// They run on Paho's threads, with Paho's lock held.
     struct Events {
-        std::function<void(const Incoming&)> message;
+        std::function<void(Incoming)> message;
         std::function<void(const std::string& why)> lost;
         /// A publish() has ended: written for QoS 0, acknowledged for QoS 1. `refusal` is the broker's reason.
         std::function<void(std::uintptr_t ticket, bool succeeded, const std::string& refusal)> published;
@@ -40,8 +40,8 @@ public:
     void hold_packets(bool on);
 
     /// Makes the broker send something. After a second of silence Paho's receiver sleeps for 100 ms, and a command
-    /// would have to wait for that.
-    void keep_awake();
+    /// would have to wait for that. The answer is a `published` event with this ticket.
+    void keep_awake(std::uintptr_t ticket);
 
 private:
     struct State;

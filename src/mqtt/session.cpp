@@ -11,6 +11,7 @@
 #include "base/log.hpp"
 #include "mqtt/client.hpp"
 #include "mqtt/diagnosis.hpp"
+#include "mqtt/stall_watch.hpp"
 #include "mqtt/topics.hpp"
 
 namespace m2m::mqtt {
@@ -21,6 +22,8 @@ using Lock = std::unique_lock<std::mutex>;
 
 /// State waits this long for more of its kind. Sent together, in full packets, it costs far less CPU.
 constexpr auto gathering_time = 10ms;
+/// No parcel has this ticket.
+constexpr std::uintptr_t nudge_ticket = 0;
 
 /// How QoS 0 messages are handed to Paho. One by one, Paho's sender fetches the next when it reports the last as
 /// written: two threads then never fight over Paho's lock, and its lists, which it searches for each message, stay
@@ -57,6 +60,7 @@ struct Session::State {
     int pumps = 0;               ///< threads inside pump()
     bool wants_own_thread = false;
     bool alert = false;
+    StallWatch stalls{Clock::now()};
     bool leaving = false;  ///< only "offline" is still sent
     std::atomic<bool> stopping{false};
     log::RepeatingFault refusals{log::Level::error};
@@ -72,10 +76,14 @@ struct Session::State {
           handlers(std::move(callbacks)),
           availability(Topics{config.base_topic}.bridge_availability()),
           client(config, availability,
-                 {[this](const Incoming& message) { received(message); }, [this](const std::string& why) { lost(why); },
+                 {[this](Incoming message) { received(message); }, [this](const std::string& why) { lost(why); },
                   [this](auto ticket, bool succeeded, auto& refusal) { published(ticket, succeeded, refusal); }}) {}
 
-    void received(const Incoming& message) {
+    void received(Incoming& message) {
+        {
+            const Lock lock{mutex};
+            message.since = alert ? stalls.hear(Clock::now()) : Clock::now();
+        }
         const std::shared_lock gate{handler_gate};
         if (!stopping && handlers.message) {
             handlers.message(message);
@@ -93,6 +101,9 @@ struct Session::State {
     void published(std::uintptr_t ticket, bool succeeded, const std::string& refusal) {
         Lock lock{mutex};
         const auto found = under_way.find(ticket);
+        if (ticket == nudge_ticket || (found != under_way.end() && found->second.qos > 0)) {
+            stalls.hear(Clock::now());
+        }
         if (found == under_way.end()) {
             return;
         }
@@ -216,7 +227,7 @@ struct Session::State {
                 }
                 if (alert) {
                     lock.unlock();
-                    client.keep_awake();
+                    client.keep_awake(nudge_ticket);
                     lock.lock();
                 }
             }
@@ -262,6 +273,7 @@ struct Session::State {
         Lock lock{mutex};
         for (Duration pause = 100ms; !stopping; pause = std::min<Duration>(2 * pause, 5s)) {
             loss.clear();
+            stalls = StallWatch{Clock::now()};
             lock.unlock();
             auto attempt = client.connect(filters, [this] { return stopping.load(); });
             lock.lock();
@@ -365,7 +377,9 @@ void Session::deliver(Outgoing message, std::function<void(bool delivered)> done
 
 void Session::stay_alert(bool on) {
     const Lock lock{state_->mutex};
-    state_->alert = on;
+    if (!std::exchange(state_->alert, on)) {
+        state_->stalls = StallWatch{Clock::now()};
+    }
 }
 
 bool Session::connected() const {

@@ -16,6 +16,8 @@ struct Incoming {
     std::optional<Duration> expiry;
     std::string response_topic;
     std::string correlation_data;
+    /// When it arrived, or when a stall began that may have held it up. Stalls show only with Session::stay_alert().
+    Instant since;
 };
 
 /// Sent with QoS 1, not retained.
@@ -64,6 +66,7 @@ public:
     void deliver(Outgoing message, std::function<void(bool delivered)> done);
 
     /// While on, a little traffic keeps the receiving side from dozing, so that commands arrive without delay.
+    /// Where that traffic stops, the connection has stalled.
     void stay_alert(bool on);
 
     bool connected() const;

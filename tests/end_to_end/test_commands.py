@@ -1,6 +1,7 @@
 """The path from a set topic to the wire, with a user's own profile and a meter that shares no code with the bridge."""
 
 import re
+import signal
 import subprocess
 import threading
 
@@ -209,6 +210,21 @@ def test_a_command_expires_while_the_bus_is_held_up(box, broker, client, meter, 
     seen = len(meter.requests)
     wait_until(lambda: len(meter.requests) > seen + 1, "polling to go on")
     assert meter.writes() == []
+
+
+@VERSIONS
+def test_a_command_expires_in_a_stalled_broker(box, broker, client, meter, version):
+    start(box(broker.url, commands='time_to_live = "3s"', mqtt=f'version = "{version}"\nkeep_alive = "1h"'), client)
+    broker.process.signal(signal.SIGSTOP)
+    client.paho.publish(SET + "relay_1", "ON", qos=1)
+    meter.wait_requests(40)  # ten a second
+    broker.process.signal(signal.SIGCONT)
+    assert client.wait_json(RESULTS).get("error") == "expired"
+    assert meter.writes() == []
+
+    # Neither that stall nor a long time without commands stands in the way of the next.
+    meter.wait_requests(60)
+    assert client.ask("box", "relay_1", "OFF")["status"] == "ok"
 
 
 def test_a_full_queue_says_busy_and_keeps_its_order(box, broker, client, meter):

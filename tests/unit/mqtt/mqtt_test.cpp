@@ -1,4 +1,5 @@
 #include "mqtt/backlog.hpp"
+#include "mqtt/stall_watch.hpp"
 #include "mqtt/topics.hpp"
 #include "support/catch.hpp"
 
@@ -60,4 +61,15 @@ TEST_CASE("topics are parsed below a base of any depth") {
     CHECK(topics.is_own("plant/hall/main/set/relay_1"));
     CHECK(topics.is_own("plant/hall/main/state/live"));
     CHECK_FALSE(topics.is_own("plant/hall/replies/42"));
+}
+
+TEST_CASE("what arrives just after a stall is as old as the stall") {
+    const auto at = [](int milliseconds) { return m2m::Instant{m2m::Duration{milliseconds}}; };
+    StallWatch watch{at(0)};
+    CHECK(watch.hear(at(700)) == at(700));
+    CHECK(watch.hear(at(3'700)) == at(3'700));
+    CHECK(watch.hear(at(60'000)) == at(3'700));
+    CHECK(watch.hear(at(61'999)) == at(3'700));
+    CHECK(watch.hear(at(62'000)) == at(62'000));
+    CHECK(watch.hear(at(65'001)) == at(62'000));
 }

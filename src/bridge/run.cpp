@@ -18,6 +18,13 @@ void log_lines(std::string_view text) {
     }
 }
 
+/// Loading profiles takes megabytes that are not needed again.
+void return_free_memory() {
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+}
+
 void reload(std::unique_ptr<Bridge>& bridge, const std::filesystem::path& file) {
     const auto before = bridge->config();
     try {
@@ -70,6 +77,7 @@ void run(const std::filesystem::path& config_file) {
 
     log::info("meter2mqtt {} starts with {}", version(), config_file.string());
     auto bridge = std::make_unique<Bridge>(std::move(config));
+    return_free_memory();
     for (;;) {
         const timespec second{1, 0};
         const int number = sigtimedwait(&signals, nullptr, &second);
@@ -78,6 +86,7 @@ void run(const std::filesystem::path& config_file) {
         }
         if (number == SIGHUP) {
             reload(bridge, config_file);
+            return_free_memory();
         }
         bridge->tick(Clock::now());
     }

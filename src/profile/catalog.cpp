@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <set>
+#include <future>
 
 #include "base/embedded_file.hpp"
 #include "base/text.hpp"
@@ -25,7 +25,7 @@ std::string profile_name_of(const std::filesystem::path& file) {
 struct Catalog::State {
     std::map<std::string, const EmbeddedFile*> built_in;
     std::map<std::string, std::filesystem::path> own;
-    std::map<std::string, std::shared_ptr<const Profile>> loaded;
+    std::map<std::string, std::shared_future<std::shared_ptr<const Profile>>> loaded;
 
     void add_folder(const std::filesystem::path& folder) {
         std::error_code error;
@@ -58,7 +58,9 @@ Catalog::Catalog(const std::vector<std::filesystem::path>& folders) : state_(std
     }
 }
 
-Catalog::~Catalog() = default;
+Catalog::~Catalog() {
+    state_->loaded.clear();  // waits for the threads, which use the rest
+}
 
 std::vector<std::string> Catalog::names() const {
     std::set<std::string> names;
@@ -71,18 +73,31 @@ std::vector<std::string> Catalog::names() const {
     return {names.begin(), names.end()};
 }
 
-std::shared_ptr<const Profile> Catalog::find(std::string_view name) {
-    const auto key = lower_case(trim(name));
-    auto& profile = state_->loaded[key];
-    if (profile) {
-        return profile;
-    }
+std::shared_ptr<const Profile> Catalog::load(const std::string& key) {
     if (const auto own = state_->own.find(key); own != state_->own.end()) {
-        profile = parse(document::read_file(own->second), own->second);
-    } else if (const auto built_in = state_->built_in.find(key); built_in != state_->built_in.end()) {
-        profile = parse(built_in->second->text, built_in->second->name);
+        return parse(document::read_file(own->second), own->second);
     }
-    return profile;
+    const auto built_in = state_->built_in.find(key);
+    return built_in != state_->built_in.end() ? parse(built_in->second->text, built_in->second->name) : nullptr;
+}
+
+void Catalog::prepare(const std::set<std::string>& names) {
+    constexpr std::size_t most_threads = 8;
+    std::size_t threads = 0;
+    for (const auto& name : names) {
+        const auto key = lower_case(trim(name));
+        if (auto& profile = state_->loaded[key]; !profile.valid()) {
+            // With both policies it is deferred if no thread can be had.
+            const bool ahead = names.size() > 1 && threads++ < most_threads;
+            profile = std::async(ahead ? std::launch::async | std::launch::deferred : std::launch::deferred,
+                                 [this, key] { return load(key); });
+        }
+    }
+}
+
+std::shared_ptr<const Profile> Catalog::find(std::string_view name) {
+    prepare({std::string{name}});
+    return state_->loaded.at(lower_case(trim(name))).get();
 }
 
 std::shared_ptr<const Profile> Catalog::parse(std::string_view bytes, const std::filesystem::path& file) {

@@ -2,6 +2,7 @@
 
 #include <filesystem>
 #include <memory>
+#include <set>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -22,10 +23,16 @@ public:
     /// Letter case and surrounding space do not matter. Null if there is none; throws UsageError for a broken one.
     std::shared_ptr<const Profile> find(std::string_view name);
 
+    /// Begins to parse these side by side, so that find() waits less. Any error is left for find().
+    void prepare(const std::set<std::string>& names);
+
     /// A profile from the bytes of a file; `file` names it, and appears in errors. Throws UsageError.
     std::shared_ptr<const Profile> parse(std::string_view bytes, const std::filesystem::path& file);
 
 private:
+    /// Only reads the state, so several may run at once.
+    std::shared_ptr<const Profile> load(const std::string& key);
+
     struct State;
     std::unique_ptr<State> state_;
 };

@@ -93,6 +93,9 @@ void read_contents(Draft& draft, const Node& root) {
 
 Profile load_profile(std::span<const document::Document> files, document::Mistakes& mistakes) {
     Draft draft{mistakes};
+    // Points are large, so growing the list is slow. What stays unused is never paged in.
+    constexpr std::size_t ample_points = 16'384;
+    draft.points.reserve(ample_points);
     read_meter(draft, files);
     for (const auto& file : files) {
         read_contents(draft, file.root());

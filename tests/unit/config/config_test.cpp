@@ -196,6 +196,23 @@ TEST_CASE("a broken profile is reported once, beside the configuration's own mis
     CHECK(report.find("the bare number 60") != std::string::npos);
 }
 
+TEST_CASE("profiles that load side by side each report their own mistake") {
+    const Folder folder;
+    auto text = with_device();
+    for (int unit = 2; unit <= 13; ++unit) {
+        const auto name = "p" + std::to_string(unit);
+        folder.write("profiles/" + name + ".toml", unit % 2 == 0 ? "extends = 'small'\n" : "extends = 'none'\n");
+        text +=
+            "\n[device." + name + "]\nbus = 'line'\nunit = " + std::to_string(unit) + "\nprofile = '" + name + "'\n";
+    }
+    const auto report = folder.mistakes(text);
+    CAPTURE(report);
+    CHECK(std::count(report.begin(), report.end(), '\n') == 5);
+    for (int unit = 3; unit <= 13; unit += 2) {
+        CHECK(report.find("p" + std::to_string(unit) + ".toml:1: extends") != std::string::npos);
+    }
+}
+
 TEST_CASE("a thousand devices share one profile, and too many buses are refused") {
     const auto fleet = [](std::size_t buses) {
         auto text = with_broker();

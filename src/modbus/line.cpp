@@ -21,6 +21,10 @@ constexpr Duration min_connect_patience{2000};
 constexpr std::uint8_t max_libmodbus_rtu_unit = 247;
 /// Nothing can wake libmodbus while it waits on a serial port, so it never gets longer than this.
 constexpr std::chrono::seconds max_uncancellable_wait{1};
+/// libmodbus calls select() three times for a reply. That takes longer the higher the descriptor, so with hundreds of
+/// buses each would cost more than the last; and it aborts from FD_SETSIZE on.
+constexpr int libmodbus_descriptors = 256;
+static_assert(libmodbus_descriptors <= FD_SETSIZE);
 /// Fills the buffer before libmodbus does, to show how far it got when it fails.
 constexpr std::uint8_t untouched = 0xA7;
 
@@ -159,9 +163,9 @@ microseconds Line::rtu_frame_patience(const Request& request) const {
 }
 
 bool Line::can_frame(const Request& request) const {
-    // libmodbus does not know how long these two replies are, and its select() aborts on a high descriptor.
+    // libmodbus does not know how long these two replies are.
     if (request.function() == Function::diagnostics || request.function() == Function::read_file_records ||
-        descriptor_ >= FD_SETSIZE) {
+        descriptor_ >= libmodbus_descriptors) {
         return false;
     }
     return endpoint_.transport == Transport::tcp ||

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from rig import machine, row
+from rig import cpu_ticks, machine, row
 from soak import soak
 from workloads import WORKLOADS
 
@@ -35,9 +35,13 @@ def main():
     passed = True
     for title, run in runs:
         print(title)
+        before = cpu_ticks()
         for figure in run():
             print(" ", figure)
             passed &= figure.passed
+        stolen, ticks = (now - then for now, then in zip(cpu_ticks(), before, strict=True))
+        if stolen > 0.05 * ticks:
+            print(f"  (the host withheld {stolen / ticks:.0%} of the CPU time, which disturbs these figures)")
     return 0 if passed else 1
 
 

@@ -169,6 +169,12 @@ class Rig(ExitStack):
         return self.bridge(*arguments).process if program == "bridge" else self.baseline(*arguments)
 
 
+def cpu_ticks():
+    """Since boot: those that a virtual machine's host gave to others, and all."""
+    ticks = [int(each) for each in Path("/proc/stat").read_text().split()[1:9]]
+    return ticks[7], sum(ticks)
+
+
 def machine():
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     model = next((line.split(": ")[1] for line in lines if line.startswith("model name")), os.uname().machine)

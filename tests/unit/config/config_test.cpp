@@ -1,5 +1,7 @@
 #include "config/config.hpp"
 
+#include <fmt/core.h>
+
 #include <cstdlib>
 #include <fstream>
 
@@ -202,8 +204,7 @@ TEST_CASE("profiles that load side by side each report their own mistake") {
     for (int unit = 2; unit <= 13; ++unit) {
         const auto name = "p" + std::to_string(unit);
         folder.write("profiles/" + name + ".toml", unit % 2 == 0 ? "extends = 'small'\n" : "extends = 'none'\n");
-        text +=
-            "\n[device." + name + "]\nbus = 'line'\nunit = " + std::to_string(unit) + "\nprofile = '" + name + "'\n";
+        text += fmt::format("\n[device.{0}]\nbus = 'line'\nunit = {1}\nprofile = '{0}'\n", name, unit);
     }
     const auto report = folder.mistakes(text);
     CAPTURE(report);

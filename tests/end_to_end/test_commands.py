@@ -8,7 +8,7 @@ import threading
 import pytest
 from harness.bridge import bus, device
 from harness.broker import Broker, Client
-from harness.process import PATIENCE, ROOT, free_port, wait_until
+from harness.process import PATIENCE, ROOT, free_port
 from harness.raw_meter import Refuse
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -207,8 +207,7 @@ def test_a_command_expires_while_the_bus_is_held_up(box, broker, client, meter, 
     client.publish(SET + "relay_1", "ON", properties=publish_properties(MessageExpiryInterval=2 if by_message else 60))
     assert client.wait_json(RESULTS)["error"] == "expired"
     release.set()
-    seen = len(meter.requests)
-    wait_until(lambda: len(meter.requests) > seen + 1, "polling to go on")
+    meter.wait_requests(2)
     assert meter.writes() == []
 
 

@@ -64,7 +64,7 @@ def test_a_line_that_is_too_slow_shows_as_late_polls_and_starves_nobody(simulato
         client.wait_count(f"meter2mqtt/m{unit}/state/live", 5)
         client.wait(f"meter2mqtt/m{unit}/state/means")
     assert metric(running, "late_polls_total", bus="line") > 0
-    assert "meter2mqtt_reading{" not in fetch(running.http_port, "/metrics").text
+    assert "\nmeter2mqtt_reading" not in fetch(running.http_port, "/metrics").text
 
 
 def test_a_json_log_at_debug_level_shows_the_frames(s2_meter, bridge, client):

@@ -47,7 +47,7 @@ class RepeatingFault {
 public:
     explicit RepeatingFault(Level level = Level::warning) : level_(level) {}
 
-    void report(std::string_view message, Instant now = Clock::now());
+    void report(std::string_view message, Instant now = SteadyClock::now());
 
     /// The fault is over; the next one is logged at once.
     void clear();

@@ -6,8 +6,8 @@
 namespace m2m {
 
 /// Deadlines and intervals use the steady clock, so a step of the system clock moves none of them.
-using Clock = std::chrono::steady_clock;
-using Instant = Clock::time_point;
+using SteadyClock = std::chrono::steady_clock;
+using Instant = SteadyClock::time_point;
 using Duration = std::chrono::milliseconds;
 
 /// A moment in UTC, for payloads.

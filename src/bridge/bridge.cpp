@@ -158,7 +158,7 @@ void Bridge::answer(const commands::Request& request, std::string result) {
 }
 
 http::Status Bridge::status() const {
-    return {std::chrono::floor<Duration>(Clock::now() - started_),
+    return {std::chrono::floor<Duration>(SteadyClock::now() - started_),
             session_.connected(),
             store_.depth(),
             store_.fault(),

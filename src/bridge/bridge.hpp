@@ -44,7 +44,7 @@ private:
     http::Status status() const;
 
     config::Config config_;
-    Instant started_ = Clock::now();
+    Instant started_ = SteadyClock::now();
     Instant next_health_ = started_ + std::chrono::seconds{1};
     Recents records_;
     Recents results_;

@@ -125,7 +125,7 @@ std::vector<http::BusStatus> Fleet::status() const {
             }
             const auto& progress = bus.worker->progress();
             all.push_back({key, modbus::to_url(bus.endpoint),
-                           Clock::now() - progress.last_sign_of_life.load() < patience, bus.load, progress.polls,
+                           SteadyClock::now() - progress.last_sign_of_life.load() < patience, bus.load, progress.polls,
                            progress.late_polls, bus.worker->traffic()});
             outlets.push_back(bus.outlets);
         }

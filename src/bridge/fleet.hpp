@@ -32,7 +32,7 @@ private:
         modbus::Endpoint endpoint;
         std::unique_ptr<polling::Worker> worker;
         std::vector<std::shared_ptr<DeviceOutlet>> outlets;
-        Instant measured_at = Clock::now();
+        Instant measured_at = SteadyClock::now();
         std::chrono::microseconds busy_then{};
         double load = 0;
     };

@@ -88,7 +88,7 @@ void run(const std::filesystem::path& config_file) {
             reload(bridge, config_file);
             return_free_memory();
         }
-        bridge->tick(Clock::now());
+        bridge->tick(SteadyClock::now());
     }
     log::info("stopping");
     limit_the_stop();

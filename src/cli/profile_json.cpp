@@ -120,7 +120,7 @@ private:
     void meter() {
         json_.text_field("name", profile_.name).text_field("vendor", profile_.vendor);
         json_.text_field("model", profile_.model);
-        text("adapter", profile_.adapter);
+        text("adapter", std::string{profile::adapter_names.at(static_cast<std::size_t>(profile_.adapter))});
         json_.field("address_base", std::int64_t{profile_.address_base});
         orders(profile_.word_order, profile_.byte_order);
         integers("functions", profile_.functions);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "records/journal.hpp"
+#include "records/record_deriver.hpp"
 
 namespace m2m::cli {
 

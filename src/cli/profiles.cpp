@@ -21,7 +21,7 @@ namespace {
 std::vector<records::LogDescription> possible_logs(const std::shared_ptr<const profile::Profile>& profile) {
     auto device = std::make_shared<config::Device>();
     device->profile = profile;
-    device->options = profile::assumed_facts(*profile);
+    device->options = profile::assumed_setup(*profile);
     device->poll["logs"] = Duration{1};
     for (const auto& point : profile->points) {
         device->poll[point.group] = Duration{1};

@@ -181,7 +181,7 @@ Sampler raw_sampler(modbus::Link& link, const config::Device& device, const Read
 void watch(const Sampler& sample, const std::string& label, Duration interval, bool redraw,
            const Interruption& interruption) {
     constexpr std::string_view clear_screen = "\x1B[H\x1B[2J";
-    auto due = Clock::now();
+    auto due = SteadyClock::now();
     while (!interruption.wait_until(due)) {
         const auto text = sample();
         if (text) {
@@ -191,7 +191,7 @@ void watch(const Sampler& sample, const std::string& label, Duration interval, b
             print(redraw ? clear_screen : "");
             complain(fmt::format("{}: {}", label, text.fault().message));
         }
-        due = std::max<Instant>(due + interval, Clock::now());
+        due = std::max<Instant>(due + interval, SteadyClock::now());
     }
 }
 

@@ -155,9 +155,9 @@ Argument parse_for_target(const profile::Command& command, std::string_view text
                     : is_switch        ? parse_switch(command, text)
                                        : parse_number(command, text);
     if (argument.error.empty() && target.exponent.empty()) {
-        const profile::Facts no_facts;
+        const profile::Setup no_setup;
         std::vector<std::uint16_t> words(target.encoding.span.count);
-        argument.error = encode_argument(command, argument.value, words, {no_facts, {}, {}});
+        argument.error = encode_argument(command, argument.value, words, {no_setup, {}, {}});
     }
     return argument;
 }
@@ -178,7 +178,7 @@ std::string encode_argument(const profile::Command& command, const Value& value,
         return {};
     }
     std::vector<std::uint16_t> scratch(words.size());
-    const auto step = profile::resolution(target, context.facts);
+    const auto step = profile::resolution(target, context.setup);
     if (step && profile::encode(target, value, scratch, context, profile::Rounding::down)) {
         return fmt::format("{} takes whole steps of {}, not {}", command.name, with_unit(*step, target),
                            to_text(value));

@@ -158,7 +158,7 @@ struct Desk::State {
             ++counts[std::string{name_of(outcome.verdict)}];
             if (!job.key.empty()) {
                 open.erase(job.key);
-                (outcome.sent ? written : unwritten).add(job.key, answer, Clock::now());
+                (outcome.sent ? written : unwritten).add(job.key, answer, SteadyClock::now());
             }
         }
         log_command(outcome.verdict == Verdict::ok ? log::Level::info : log::Level::warning, job.request,
@@ -243,8 +243,8 @@ bool Desk::run_next(const std::string& bus, Line& line) {
     const auto permissions = state_->current_permissions();
     Outcome outcome;
     try {
-        outcome =
-            job.deadline <= Clock::now() ? too_late(job) : run_on(line, bus, {job.request, job.payload, *permissions});
+        outcome = job.deadline <= SteadyClock::now() ? too_late(job)
+                                                     : run_on(line, bus, {job.request, job.payload, *permissions});
     } catch (const std::exception& error) {
         outcome = {
             .verdict = Verdict::unknown, .message = std::string{"internal error: "} + error.what(), .sent = true};

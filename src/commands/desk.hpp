@@ -40,7 +40,7 @@ public:
     /// What is recorded if the process ends before the next record(), or nothing to withdraw that.
     virtual void set_stand_in(const std::optional<records::Record>& record) = 0;
     /// Something was sent: reads under way start afresh, and these groups are read and published next.
-    /// With `settings`, the device's facts are read again first.
+    /// With `settings`, the device's set-up are read again first.
     virtual void changed(const std::vector<std::string>& groups, bool settings) = 0;
 };
 

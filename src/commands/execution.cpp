@@ -145,7 +145,7 @@ Outcome carry_out(Target& target, const Order& order, Plan& plan, Duration patie
         target.set_stand_in(command_record(cut_short, order.request.command, order.payload.id));
     }
 
-    const auto since = Clock::now();
+    const auto since = SteadyClock::now();
     const auto delivery = send(meter, plan);
     const bool complete = delivery.acknowledged + (delivery.lost ? 1 : 0) == plan.writes.size();
     auto outcome =

@@ -84,12 +84,12 @@ std::vector<const profile::Point*> premises_of(std::string_view name, const prof
     return points;
 }
 
-/// Leaves in `facts` those of the layout and the premises just read. Facts are polled only once a minute, and a
+/// Leaves in `set-up` those of the layout and the premises just read. Facts are polled only once a minute, and a
 /// counter factor that someone changed at the meter since would make a preset ten times too large.
-Refusal read_premises(devices::Meter& meter, std::string_view name, Plan& plan, profile::Facts& facts) {
+Refusal read_premises(devices::Meter& meter, std::string_view name, Plan& plan, profile::Setup& setup) {
     while (true) {
         plan.layout = meter.layout();
-        facts = plan.layout->facts();
+        setup = plan.layout->setup();
         const auto points = premises_of(name, *plan.layout);
         if (points.empty()) {
             return {};
@@ -100,7 +100,7 @@ Refusal read_premises(devices::Meter& meter, std::string_view name, Plan& plan, 
         }
         bool moved = false;
         for (std::size_t index = 0; index < points.size(); ++index) {
-            const auto [fact, is_new] = facts.try_emplace(points[index]->name, (*values)[index]);
+            const auto [fact, is_new] = setup.try_emplace(points[index]->name, (*values)[index]);
             moved = moved || (!is_new && fact->second != (*values)[index]);
         }
         if (!moved) {
@@ -117,10 +117,10 @@ Refusal read_premises(devices::Meter& meter, std::string_view name, Plan& plan, 
 }
 
 /// A step that hangs on an invalid fact can be neither sent nor left out with a good conscience.
-Refusal check_known(const std::set<std::string>& names, const profile::Facts& facts) {
+Refusal check_known(const std::set<std::string>& names, const profile::Setup& setup) {
     for (const auto& name : names) {
-        const auto fact = facts.find(name);
-        if (fact != facts.end() && is_null(fact->second)) {
+        const auto fact = setup.find(name);
+        if (fact != setup.end() && is_null(fact->second)) {
             return Outcome{Verdict::device_refused,
                            fmt::format("the command depends on {}, for which the meter gives no valid value", name)};
         }
@@ -128,15 +128,15 @@ Refusal check_known(const std::set<std::string>& names, const profile::Facts& fa
     return {};
 }
 
-Refusal plan_steps(const profile::Choice& choice, const profile::Facts& facts, Plan& plan) {
+Refusal plan_steps(const profile::Choice& choice, const profile::Setup& setup, Plan& plan) {
     std::set<std::string> needed;
     for (const auto& step : choice.steps) {
         add_terms(needed, step.when.get());
-        if (profile::applies(step.when, facts)) {
+        if (profile::applies(step.when, setup)) {
             plan.writes.push_back(step);
         }
     }
-    if (auto refusal = check_known(needed, facts)) {
+    if (auto refusal = check_known(needed, setup)) {
         return refusal;
     }
     if (plan.writes.empty()) {
@@ -148,11 +148,11 @@ Refusal plan_steps(const profile::Choice& choice, const profile::Facts& facts, P
     return {};
 }
 
-Refusal plan_number(devices::Meter& meter, const profile::Facts& facts, Plan& plan) {
+Refusal plan_number(devices::Meter& meter, const profile::Setup& setup, Plan& plan) {
     auto target = *plan.command->target;
     const auto span = target.encoding.span;
-    const profile::DecodeContext context{facts, meter.config().time_zone, utc_now()};
-    if (auto refusal = check_known({target.exponent}, facts)) {
+    const profile::DecodeContext context{setup, meter.config().time_zone, utc_now()};
+    if (auto refusal = check_known({target.exponent}, setup)) {
         return refusal;
     }
 
@@ -174,9 +174,9 @@ Refusal plan_number(devices::Meter& meter, const profile::Facts& facts, Plan& pl
     return {};
 }
 
-std::optional<Duration> pulse_of(const Plan& plan, const profile::Facts& facts) {
-    const auto fact = facts.find(plan.command->pulse);
-    if (fact == facts.end() || plan.value == Value{false}) {
+std::optional<Duration> pulse_of(const Plan& plan, const profile::Setup& setup) {
+    const auto fact = setup.find(plan.command->pulse);
+    if (fact == setup.end() || plan.value == Value{false}) {
         return {};
     }
     const auto seconds = to_number(fact->second);
@@ -191,8 +191,8 @@ std::optional<Duration> pulse_of(const Plan& plan, const profile::Facts& facts) 
 
 Refusal make_plan(devices::Meter& meter, const Order& order, Plan& plan) {
     const auto& name = order.request.command;
-    profile::Facts facts;
-    if (auto refusal = read_premises(meter, name, plan, facts)) {
+    profile::Setup setup;
+    if (auto refusal = read_premises(meter, name, plan, setup)) {
         return refusal;
     }
     const auto* command = plan.layout->find_command(name);
@@ -206,7 +206,7 @@ Refusal make_plan(devices::Meter& meter, const Order& order, Plan& plan) {
         return refusal;
     }
     for (const auto& requirement : command->requirements) {
-        if (!requirement.condition.holds(facts)) {
+        if (!requirement.condition.holds(setup)) {
             return Outcome{Verdict::device_refused, requirement.reason};
         }
     }
@@ -219,8 +219,8 @@ Refusal make_plan(devices::Meter& meter, const Order& order, Plan& plan) {
     if (!is_null(plan.value) && plan.counters.empty()) {
         plan.witnesses = witnesses_of(*command, *plan.layout);
     }
-    plan.pulse = pulse_of(plan, facts);
-    return argument.choice != nullptr ? plan_steps(*argument.choice, facts, plan) : plan_number(meter, facts, plan);
+    plan.pulse = pulse_of(plan, setup);
+    return argument.choice != nullptr ? plan_steps(*argument.choice, setup, plan) : plan_number(meter, setup, plan);
 }
 
 Outcome unsent(const modbus::Fault& fault, std::string_view attempt) {
@@ -242,7 +242,7 @@ void announce(Target& target, const Plan& plan) {
     bool settings = plan.facts_moved || command.kind == Kind::setting;
     for (const auto* point : plan.witnesses) {
         add(point->group);
-        settings = settings || point->group == "settings" || plan.layout->facts().contains(point->name);
+        settings = settings || point->group == "settings" || plan.layout->setup().contains(point->name);
     }
     for (const auto* counter : plan.counters) {
         add(counter->group);

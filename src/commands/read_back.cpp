@@ -24,7 +24,7 @@ bool shows(const profile::Point& witness, const Value& seen, const Plan& plan) {
     }
     // An analog value may be read back from a register of another format.
     const double step =
-        profile::is_integer(witness.encoding.type) ? profile::resolution(witness, plan.layout->facts()).value_or(0) : 0;
+        profile::is_integer(witness.encoding.type) ? profile::resolution(witness, plan.layout->setup()).value_or(0) : 0;
     return std::abs(*number - *wanted) < step * (1 - float_precision) ||
            std::abs(*number - *wanted) <= std::abs(*wanted) * float_precision;
 }
@@ -55,7 +55,7 @@ Evidence judge_counters(const Plan& plan, const Fields& previous, const std::vec
         }
         // A preset writes the whole units, and leaves their fraction as it was.
         const double slack = counter.remainder && plan.command->kind == profile::Command::Kind::preset
-                                 ? profile::resolution(counter, plan.layout->facts()).value_or(0)
+                                 ? profile::resolution(counter, plan.layout->setup()).value_or(0)
                                  : 0;
         const double before = to_number(previous[index].value).value_or(HUGE_VAL);
         const auto effect = judge_counter(before, wanted, *after, slack, elapsed);
@@ -77,7 +77,7 @@ Evidence look(devices::Meter& meter, const Plan& plan, const Fields& previous, I
     if (!values) {
         return {Effect::unclear, "reading it back failed: " + values.fault().message};
     }
-    const auto elapsed = std::chrono::ceil<Duration>(Clock::now() - since);
+    const auto elapsed = std::chrono::ceil<Duration>(SteadyClock::now() - since);
     return plan.counters.empty() ? judge_witnesses(plan, *values) : judge_counters(plan, previous, *values, elapsed);
 }
 
@@ -107,14 +107,14 @@ Evidence read_back(devices::Meter& meter, const Plan& plan, const Fields& previo
         return {};
     }
     // Meters acknowledge at once, but update their registers once in a measuring cycle.
-    const auto deadline = Clock::now() + patience;
+    const auto deadline = SteadyClock::now() + patience;
     auto evidence = look(meter, plan, previous, since);
-    for (Duration pause{25}; evidence.effect != Effect::applied && Clock::now() < deadline;
+    for (Duration pause{25}; evidence.effect != Effect::applied && SteadyClock::now() < deadline;
          pause = std::min(2 * pause, Duration{200})) {
-        std::this_thread::sleep_until(std::min(Clock::now() + pause, deadline));
+        std::this_thread::sleep_until(std::min(SteadyClock::now() + pause, deadline));
         evidence = look(meter, plan, previous, since);
     }
-    if (evidence.effect == Effect::missed && plan.pulse && Clock::now() - since >= *plan.pulse) {
+    if (evidence.effect == Effect::missed && plan.pulse && SteadyClock::now() - since >= *plan.pulse) {
         return {Effect::unclear, "the output is off; it is in pulse mode, so it may have dropped out already"};
     }
     return evidence;

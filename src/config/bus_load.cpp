@@ -46,7 +46,7 @@ std::vector<PlannedPoll> planned_polls(const Bus& bus) {
     std::vector<std::shared_ptr<const profile::Layout>> layouts;
     for (const auto& device : bus.devices) {
         const auto& layout = layouts.emplace_back(profile::shared_layout(
-            device.profile, profile::assumed_facts(*device.profile, device.options), device.selection, {}));
+            device.profile, profile::assumed_setup(*device.profile, device.options), device.selection, {}));
         for (const auto& group : layout->groups()) {
             const auto interval = device.poll.find(group.name);
             if (interval == device.poll.end()) {

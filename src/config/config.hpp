@@ -97,7 +97,7 @@ struct Device {
     std::string bus;
     std::uint8_t unit = 1;
     ProfileRef profile;
-    profile::Facts options;  ///< every option of the profile
+    profile::Setup options;  ///< every option of the profile
     Duration timeout{500};
     TimeZone time_zone;
     int offline_after = 3;  ///< failed requests in a row

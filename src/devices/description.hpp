@@ -1,7 +1,7 @@
 #pragma once
 
 #include "config/config.hpp"
-#include "records/journal.hpp"
+#include "records/record_deriver.hpp"
 
 namespace m2m::devices {
 

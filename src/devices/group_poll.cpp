@@ -29,7 +29,7 @@ void GroupPoll::follow_layout() {
         identity_ = std::make_unique<profile::Group>(layout_->make_group("identity", std::move(points)));
         group_ = identity_.get();
     } else {
-        group_ = subject_ == Subject::facts ? &layout_->fact_group() : layout_->find_group(name_);
+        group_ = subject_ == Subject::setup ? &layout_->setup_group() : layout_->find_group(name_);
     }
 }
 
@@ -50,7 +50,7 @@ modbus::Result<std::optional<profile::Reading>> GroupPoll::advance() {
         return modbus::Fault{modbus::FaultKind::refused, "this model or wiring has no group \"" + name_ + "\"", 0,
                              false};
     }
-    if (refusal_ && group_->reads.empty() && (subject_ == Subject::facts || name_ == "live")) {
+    if (refusal_ && group_->reads.empty() && (subject_ == Subject::setup || name_ == "live")) {
         // That is no older firmware, but another meter or a broken one; it must not pass as online.
         auto fault = *refusal_;
         fault.message += ". It refuses all of its profile's main registers; check the profile and the unit";
@@ -100,7 +100,7 @@ modbus::Result<> GroupPoll::search() {
 
 std::optional<profile::Reading> GroupPoll::finish() {
     const auto context = meter_.decode_context();
-    auto values = guard_.judge(*group_, read_->values(context), Clock::now());
+    auto values = guard_.judge(*group_, read_->values(context), SteadyClock::now());
     if (!values) {
         read_.emplace(*group_);
         return std::nullopt;

@@ -16,7 +16,7 @@ class Meter;
 class GroupPoll {
 public:
     /// What is read: a state group, or one of the two that are read at connect.
-    enum class Subject { state, facts, identity };
+    enum class Subject { state, setup, identity };
 
     /// The meter must outlive it. `name` is that of the state group.
     GroupPoll(Meter& meter, Subject subject, std::string name = {});

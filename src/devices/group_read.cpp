@@ -51,14 +51,14 @@ void GroupRead::check_reread(std::size_t read, const modbus::Words& again) {
 }
 
 std::vector<Value> GroupRead::values(const profile::DecodeContext& context) const {
-    std::optional<profile::Facts> fresh;
+    std::optional<profile::Setup> fresh;
     for (const auto index : group_->exponents) {
         if (!fresh) {
-            fresh = context.facts;
+            fresh = context.setup;
         }
         (*fresh)[group_->sources[index].point->name] = value_of(index, context);
     }
-    const profile::DecodeContext current{fresh ? *fresh : context.facts, context.zone, context.now};
+    const profile::DecodeContext current{fresh ? *fresh : context.setup, context.zone, context.now};
 
     std::vector<Value> decoded;
     decoded.reserve(group_->points.size());

@@ -7,17 +7,17 @@ namespace m2m::devices {
 Identification::Identification(Meter& meter, bool afresh)
     : meter_(meter),
       afresh_(afresh),
-      facts_poll_(meter, GroupPoll::Subject::facts),
+      facts_poll_(meter, GroupPoll::Subject::setup),
       identity_poll_(meter, GroupPoll::Subject::identity) {
     if (afresh) {
         meter.forget();
     }
-    stage_ = afresh && meter.layout()->fact_group().points.empty() ? Stage::contact : Stage::facts;
+    stage_ = afresh && meter.layout()->setup_group().points.empty() ? Stage::contact : Stage::setup;
 }
 
 modbus::Result<bool> Identification::step() {
     const auto stepped = stage_ == Stage::contact    ? make_contact()
-                         : stage_ == Stage::facts    ? read_facts()
+                         : stage_ == Stage::setup    ? read_setup()
                          : stage_ == Stage::identity ? read_identity()
                                                      : ask_adapter();
     if (!stepped) {
@@ -42,17 +42,17 @@ modbus::Result<> Identification::make_contact() {
     return modbus::Done{};
 }
 
-modbus::Result<> Identification::read_facts() {
+modbus::Result<> Identification::read_setup() {
     const auto progress = facts_poll_.step();
     if (!progress) {
         return progress.fault();
     }
     if (const auto& reading = *progress) {
-        auto facts = meter_.config().options;
+        auto setup = meter_.config().options;
         for (std::size_t index = 0; index < reading->values.size(); ++index) {
-            facts[reading->group->points[index]->name] = reading->values[index];
+            setup[reading->group->points[index]->name] = reading->values[index];
         }
-        if (facts == meter_.layout()->facts()) {
+        if (setup == meter_.layout()->setup()) {
             stage_ = afresh_ || rounds_ > 0 ? std::optional{Stage::identity} : std::nullopt;
             return modbus::Done{};
         }
@@ -61,7 +61,7 @@ modbus::Result<> Identification::read_facts() {
             return modbus::Fault{modbus::FaultKind::corrupt,
                                  "its set-up reads differently each time; check the profile and the unit"};
         }
-        meter_.adopt(facts);
+        meter_.adopt(setup);
     }
     return modbus::Done{};
 }

@@ -4,7 +4,7 @@
 
 namespace m2m::devices {
 
-/// Learns what a meter is, a request at a time: its facts until two reads agree, then its identity.
+/// Learns what a meter is, a request at a time: its set-up until two reads agree, then its identity.
 class Identification {
 public:
     /// The meter must outlive it. With `afresh`, all that was known of the meter is forgotten first.
@@ -14,10 +14,10 @@ public:
     modbus::Result<bool> step();
 
 private:
-    enum class Stage { contact, facts, identity, adapter };
+    enum class Stage { contact, setup, identity, adapter };
 
     modbus::Result<> make_contact();
-    modbus::Result<> read_facts();
+    modbus::Result<> read_setup();
     modbus::Result<> read_identity();
     modbus::Result<> ask_adapter();
     /// A meter that has just answered is not given up for registers that it may not have.

@@ -38,8 +38,8 @@ Meter::Meter(modbus::Link& link, std::shared_ptr<const config::Device> config)
 
 Meter::~Meter() = default;
 
-void Meter::lay_out(const profile::Facts& facts) {
-    layout_ = profile::shared_layout(config_->profile, facts, config_->selection, refused_);
+void Meter::lay_out(const profile::Setup& setup) {
+    layout_ = profile::shared_layout(config_->profile, setup, config_->selection, refused_);
 }
 
 void Meter::forget() {
@@ -48,8 +48,8 @@ void Meter::forget() {
     adopt(config_->options);
 }
 
-void Meter::adopt(const profile::Facts& facts) {
-    lay_out(facts);
+void Meter::adopt(const profile::Setup& setup) {
+    lay_out(setup);
     adapter_ = make_adapter(*config_->profile);
 }
 
@@ -75,12 +75,12 @@ void Meter::set_aside(std::span<const Span> refused, log::Level level) {
                                       "again now and then",
                                       config_->key, join(names, ", "), others));
     }
-    lay_out(layout_->facts());
+    lay_out(layout_->setup());
 }
 
 void Meter::retry_refused() {
     refused_.clear();
-    lay_out(layout_->facts());
+    lay_out(layout_->setup());
 }
 
 void Meter::steady_times(const profile::Group& group, std::span<Value> values) {
@@ -122,14 +122,14 @@ Description Meter::describe() const {
         set_field(identity, field.name, field.value);
     }
     for (const auto* name : {"model", "wiring"}) {
-        if (const auto fact = layout_->facts().find(name); fact != layout_->facts().end()) {
+        if (const auto fact = layout_->setup().find(name); fact != layout_->setup().end()) {
             set_field(identity, name, fact->second);
         }
     }
     if (config_->poll.contains("logs")) {
         merge_logs(description.logs, adapter_->logs());
     }
-    merge_logs(description.logs, records::journal_logs(*config_, *layout_));
+    merge_logs(description.logs, records::derived_logs(*config_, *layout_));
     return description;
 }
 

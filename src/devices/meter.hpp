@@ -15,7 +15,7 @@ public:
     Meter(modbus::Link& link, std::shared_ptr<const config::Device> config);
     ~Meter();
 
-    /// Reads the facts and the identity, and lays the profile out for them.
+    /// Reads the set-up and the identity, and lays the profile out for them.
     modbus::Result<> identify();
 
     const config::Device& config() const { return *config_; }
@@ -25,7 +25,7 @@ public:
 
     modbus::Link& link() { return link_; }
     modbus::Unit unit() const { return {config_->unit, config_->timeout}; }
-    profile::DecodeContext decode_context() const { return {layout_->facts(), config_->time_zone, utc_now()}; }
+    profile::DecodeContext decode_context() const { return {layout_->setup(), config_->time_zone, utc_now()}; }
 
     /// Reads a group of the layout, with the adapter's preparation and with its counters verified.
     modbus::Result<profile::Reading> read_group(std::string_view name);
@@ -43,7 +43,7 @@ public:
 
     /// Back to knowing nothing but the configuration.
     void forget();
-    void adopt(const profile::Facts& facts);
+    void adopt(const profile::Setup& setup);
     void set_identity(Fields identity) { identity_ = std::move(identity); }
     /// Leaves these registers out of all reads; their points are null. Each is logged only once.
     void set_aside(std::span<const Span> refused, log::Level level);
@@ -53,7 +53,7 @@ public:
     void steady_times(const profile::Group& group, std::span<Value> values);
 
 private:
-    void lay_out(const profile::Facts& facts);
+    void lay_out(const profile::Setup& setup);
 
     modbus::Link& link_;
     std::shared_ptr<const config::Device> config_;

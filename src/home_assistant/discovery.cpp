@@ -30,7 +30,7 @@ bool looks_the_same(const devices::Description& one, const devices::Description&
     const auto same_log = [](const auto& a, const auto& b) {
         return a.name == b.name && a.event_types == b.event_types;
     };
-    return *one.config == *other.config && one.layout->facts() == other.layout->facts() &&
+    return *one.config == *other.config && one.layout->setup() == other.layout->setup() &&
            one.identity == other.identity && std::ranges::equal(one.logs, other.logs, same_log);
 }
 
@@ -126,8 +126,8 @@ struct Discovery::State {
     }
 
     void publish_meters() {
-        const auto deadline = Clock::now() + tick_budget;
-        while (!unpublished.empty() && Clock::now() < deadline) {
+        const auto deadline = SteadyClock::now() + tick_budget;
+        while (!unpublished.empty() && SteadyClock::now() < deadline) {
             publish_meter(meters.at(*unpublished.begin()));
             unpublished.erase(unpublished.begin());
         }

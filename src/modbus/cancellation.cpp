@@ -28,7 +28,7 @@ void Cancellation::cancel() {
 bool Cancellation::wait(int descriptor, short events, Instant deadline) const {
     std::array<pollfd, 2> watched{{{descriptor, events, 0}, {event_.get(), POLLIN, 0}}};
     while (!cancelled_) {
-        const std::chrono::nanoseconds left = std::max(deadline - Clock::now(), Clock::duration::zero());
+        const std::chrono::nanoseconds left = std::max(deadline - SteadyClock::now(), SteadyClock::duration::zero());
         const auto seconds = std::chrono::floor<std::chrono::seconds>(left);
         timespec timeout{};
         timeout.tv_sec = static_cast<time_t>(seconds.count());

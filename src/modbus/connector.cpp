@@ -80,12 +80,12 @@ Result<Connector::Addresses> Connector::look_up(const Endpoint& endpoint, const 
         look_up_ = task.get_future();
         std::thread(std::move(task)).detach();
     }
-    const Instant deadline = Clock::now() + look_up_patience;
+    const Instant deadline = SteadyClock::now() + look_up_patience;
     while (look_up_.wait_for(cancellation_check) != std::future_status::ready) {
         if (cancellation.cancelled()) {
             return cancelled_fault(false);
         }
-        if (Clock::now() > deadline) {
+        if (SteadyClock::now() > deadline) {
             return look_up_fault(endpoint, "the name server does not answer");
         }
     }
@@ -104,7 +104,7 @@ Result<Descriptor> Connector::connect(const Endpoint& endpoint, Duration patienc
     int error = 0;
     for (const addrinfo* address = addresses->list.get(); address != nullptr; address = address->ai_next) {
         Descriptor socket(::socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-        error = connect_socket(socket, *address, Clock::now() + patience, cancellation);
+        error = connect_socket(socket, *address, SteadyClock::now() + patience, cancellation);
         if (cancellation.cancelled()) {
             return cancelled_fault(false);
         }

@@ -150,7 +150,7 @@ Line::Input Line::read_bytes(Instant deadline) {
         if (count == 0 || (errno != EAGAIN && errno != EINTR)) {
             return {{}, count == 0 ? ECONNRESET : errno};
         }
-        if (Clock::now() >= deadline) {
+        if (SteadyClock::now() >= deadline) {
             break;
         }
     }
@@ -174,7 +174,7 @@ bool Line::can_frame(const Request& request) const {
 
 Line::Input Line::read_frame(const Request& request, Instant deadline) {
     if (endpoint_.transport == Transport::tcp) {
-        set_patience(context_, std::chrono::ceil<microseconds>(deadline - Clock::now()));
+        set_patience(context_, std::chrono::ceil<microseconds>(deadline - SteadyClock::now()));
     } else if (cancellation_.wait(descriptor_, POLLIN, deadline)) {
         modbus_set_slave(context_, request.unit);
         set_patience(context_, rtu_frame_patience(request));

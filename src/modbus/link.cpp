@@ -34,7 +34,7 @@ public:
     }
 
     Result<> broadcast_registers(std::uint16_t address, std::span<const std::uint16_t> words) override {
-        const Instant start = Clock::now();
+        const Instant start = SteadyClock::now();
         auto result = master_.broadcast(write_registers_request(0, address, words));
         count(start, result ? nullptr : &result.fault(), false);
         return result;
@@ -82,10 +82,10 @@ private:
     }
 
     Result<ByteView> ask(const Request& request, Unit unit) {
-        Instant start = Clock::now();
+        Instant start = SteadyClock::now();
         if (start < ready_at(unit.id)) {
             master_.cancellation().sleep_until(ready_at(unit.id));
-            start = Clock::now();
+            start = SteadyClock::now();
         }
         auto reply = master_.ask(request, unit.timeout);
         count(start, reply ? nullptr : &reply.fault(), reply || reply.fault().kind == FaultKind::refused);
@@ -96,7 +96,7 @@ private:
         if (fault != nullptr && fault->kind == FaultKind::cancelled) {
             return;
         }
-        const auto taken = std::chrono::duration_cast<std::chrono::microseconds>(Clock::now() - start);
+        const auto taken = std::chrono::duration_cast<std::chrono::microseconds>(SteadyClock::now() - start);
         const std::lock_guard lock(mutex_);
         ++traffic_.requests;
         traffic_.busy += taken;

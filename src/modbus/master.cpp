@@ -54,7 +54,7 @@ auto Master::with_line(const Request& request, Duration timeout, Attempt attempt
         log::debug(R"(bus "{}": opened {})", name_, to_url(endpoint_));
         silent_requests_ = 0;
         // A frame may be under way.
-        busy_until_ = Clock::now();
+        busy_until_ = SteadyClock::now();
     }
     auto result = opened ? attempt() : opened.fault();
     if (!result && sent) {
@@ -94,7 +94,7 @@ Result<> Master::broadcast(const Request& request) {
         cancellation_.sleep_until(busy_until_ + broadcast_rest);
         if (line_.unacknowledged()) {
             // Not yet a sign of trouble: a peer with nothing to answer delays its acknowledgement.
-            cancellation_.sleep_until(Clock::now() + 4 * broadcast_rest);
+            cancellation_.sleep_until(SteadyClock::now() + 4 * broadcast_rest);
         }
         if (line_.unacknowledged()) {
             drop_line();
@@ -106,7 +106,7 @@ Result<> Master::broadcast(const Request& request) {
 
 /// Ends when the request may be sent and no earlier one could claim its reply.
 Result<> Master::get_in_step(const Request& request, Duration timeout) {
-    const Instant now = Clock::now();
+    const Instant now = SteadyClock::now();
     ledger_.expire(now);
     if (is_tcp()) {
         const bool alive = !request.writes() && now < heard_at_ + recently && now >= wary_until_;
@@ -135,7 +135,7 @@ Result<> Master::get_in_step(const Request& request, Duration timeout) {
 /// Takes in what has come unasked, which also shows a line that has gone, until the pause between frames has passed.
 Result<> Master::await_silence(Duration timeout) {
     const auto silence = is_tcp() ? std::chrono::microseconds::zero() : frame_silence(endpoint_);
-    const Instant limit = Clock::now() + timeout + wire_time(endpoint_, max_frame_size);
+    const Instant limit = SteadyClock::now() + timeout + wire_time(endpoint_, max_frame_size);
     reception_.expect_nothing();
     reception_.take({});
     while (true) {
@@ -155,7 +155,7 @@ Result<> Master::await_silence(Duration timeout) {
 
     // A frame that nothing was waiting for: what passed as the last reply may have been another, so get in step anew.
     if (!is_tcp() && reception_.junk().size() >= min_frame_size && !last_answered_.pdu.empty()) {
-        ledger_.add({std::exchange(last_answered_, {}), Clock::now()});
+        ledger_.add({std::exchange(last_answered_, {}), SteadyClock::now()});
     }
     return Done{};
 }
@@ -170,7 +170,7 @@ Result<> Master::send(Request request, bool probe) {
         log::debug(R"(bus "{}": sent {}{})", name_, to_hex(frame_), probe ? " (to get back in step)" : "");
     }
     auto sent = line_.send(request, frame_);
-    const Instant now = Clock::now();
+    const Instant now = SteadyClock::now();
     busy_until_ = is_tcp() ? now : now + wire_time(endpoint_, frame_.size());
     if (!sent) {
         drop_line();
@@ -233,7 +233,7 @@ Result<> Master::await_reply(const Request& request, Duration timeout) {
 }
 
 Fault Master::give_up(const Request& request, Duration timeout) {
-    const Instant now = Clock::now();
+    const Instant now = SteadyClock::now();
     wary_until_ = now + Ledger::horizon;
     if (const auto code = reception_.doubtful_exception()) {
         // Nothing followed it for a whole timeout. The request stays open in the ledger all the same.
@@ -276,7 +276,7 @@ void Master::note_echo(const Request& request) {
 
 Result<> Master::accept(const Line::Input& input, bool sent) {
     if (!input.bytes.empty()) {
-        heard_at_ = busy_until_ = Clock::now();
+        heard_at_ = busy_until_ = SteadyClock::now();
         silent_requests_ = 0;
         if (log::enabled(log::Level::debug)) {
             log::debug(R"(bus "{}": received {})", name_, to_hex(input.bytes));

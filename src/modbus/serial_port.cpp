@@ -80,7 +80,7 @@ SerialPort::~SerialPort() {
 /// Putting /dev/null in its place frees it without taking the descriptor from under the bus's thread.
 void SerialPort::release_when_unplugged(int port) const {
     // Not every kernel wakes a poll() that asks for neither input nor output, so it is renewed each second.
-    while (!closing_.wait(port, 0, Clock::now() + std::chrono::seconds(1))) {
+    while (!closing_.wait(port, 0, SteadyClock::now() + std::chrono::seconds(1))) {
         if (closing_.cancelled()) {
             return;
         }

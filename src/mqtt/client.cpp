@@ -53,9 +53,9 @@ Incoming to_incoming(const paho::message& message) {
 
 /// False if the wait was given up. Throws what the token holds.
 bool await(const paho::token_ptr& token, const std::function<bool()>& give_up) {
-    const auto end = Clock::now() + connect_timeout + std::chrono::seconds{5};
+    const auto end = SteadyClock::now() + connect_timeout + std::chrono::seconds{5};
     while (!token->wait_for(std::chrono::milliseconds{50})) {
-        if (give_up() || Clock::now() > end) {
+        if (give_up() || SteadyClock::now() > end) {
             return false;
         }
     }

@@ -60,7 +60,7 @@ struct Session::State {
     int pumps = 0;               ///< threads inside pump()
     bool wants_own_thread = false;
     bool alert = false;
-    StallWatch stalls{Clock::now()};
+    StallWatch stalls{SteadyClock::now()};
     bool leaving = false;  ///< only "offline" is still sent
     std::atomic<bool> stopping{false};
     log::RepeatingFault refusals{log::Level::error};
@@ -82,7 +82,7 @@ struct Session::State {
     void received(Incoming& message) {
         {
             const Lock lock{mutex};
-            message.since = alert ? stalls.hear(Clock::now()) : Clock::now();
+            message.since = alert ? stalls.hear(SteadyClock::now()) : SteadyClock::now();
         }
         const std::shared_lock gate{handler_gate};
         if (!stopping && handlers.message) {
@@ -102,7 +102,7 @@ struct Session::State {
         Lock lock{mutex};
         const auto found = under_way.find(ticket);
         if (ticket == nudge_ticket || (found != under_way.end() && found->second.qos > 0)) {
-            stalls.hear(Clock::now());
+            stalls.hear(SteadyClock::now());
         }
         if (found == under_way.end()) {
             return;
@@ -208,10 +208,10 @@ struct Session::State {
         client.adopt_socket();
         connected = true;
         report_connection(lock, true);
-        const auto since = Clock::now();
+        const auto since = SteadyClock::now();
         auto next_nudge = since;
         for (wants_own_thread = true; loss.empty() && !stopping;) {
-            const auto now = Clock::now();
+            const auto now = SteadyClock::now();
             if (now >= gathered_at) {
                 gathered_at = Instant::max();
                 wants_own_thread = true;
@@ -273,16 +273,16 @@ struct Session::State {
         Lock lock{mutex};
         for (Duration pause = 100ms; !stopping; pause = std::min<Duration>(2 * pause, 5s)) {
             loss.clear();
-            stalls = StallWatch{Clock::now()};
+            stalls = StallWatch{SteadyClock::now()};
             lock.unlock();
             auto attempt = client.connect(filters, [this] { return stopping.load(); });
             lock.lock();
             connection = std::move(attempt);
             if (connection.failure.empty()) {
-                const auto since = Clock::now();
+                const auto since = SteadyClock::now();
                 serve(lock);
                 clear_up(lock);
-                pause = Clock::now() - since > 1s ? 100ms : pause;
+                pause = SteadyClock::now() - since > 1s ? 100ms : pause;
             }
             if (!stopping) {
                 troubles.report(connection.failure.empty() ? loss : connection.failure);
@@ -301,7 +301,7 @@ struct Session::State {
         if (!gather) {
             pump(lock);
         } else if (gathered_at == Instant::max()) {
-            gathered_at = Clock::now() + gathering_time;
+            gathered_at = SteadyClock::now() + gathering_time;
             changed.notify_all();
         }
     }
@@ -378,7 +378,7 @@ void Session::deliver(Outgoing message, std::function<void(bool delivered)> done
 void Session::stay_alert(bool on) {
     const Lock lock{state_->mutex};
     if (!std::exchange(state_->alert, on)) {
-        state_->stalls = StallWatch{Clock::now()};
+        state_->stalls = StallWatch{SteadyClock::now()};
     }
 }
 

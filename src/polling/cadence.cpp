@@ -8,7 +8,7 @@ namespace m2m::polling {
 void Cadence::start(Instant first, Instant origin) {
     const bool recurs = interval_ > Duration::zero();
     next_on_grid_ = recurs ? first : Instant::max();
-    first_offset_ = recurs ? (first - origin + interval_ / 2) % interval_ - interval_ / 2 : Clock::duration{};
+    first_offset_ = recurs ? (first - origin + interval_ / 2) % interval_ - interval_ / 2 : SteadyClock::duration{};
     due_ = asked_ ? first : next_on_grid_;
 }
 

@@ -36,7 +36,7 @@ public:
 private:
     Instant due_ = Instant::max();
     Instant next_on_grid_ = Instant::max();
-    Clock::duration first_offset_{};  ///< how far the first round lies behind its place on the grid
+    SteadyClock::duration first_offset_{};  ///< how far the first round lies behind its place on the grid
     Duration interval_;
     Duration patience_;
     bool asked_ = false;

@@ -13,7 +13,7 @@ using namespace std::chrono_literals;
 /// The patience of slow groups and of the logs: on a full line each still gets a request a second.
 constexpr Duration longest_patience = 1s;
 constexpr Duration facts_interval = 1min;
-const Instant grid_origin = Clock::now();
+const Instant grid_origin = SteadyClock::now();
 
 Duration interval_of(const config::Device& device, std::string_view group) {
     const auto found = device.poll.find(group);
@@ -32,7 +32,8 @@ PolledDevice::PolledDevice(modbus::Link& link, records::Store& store, Progress& 
       presence_(meter_.config().offline_after) {
     const auto& device = meter_.config();
     cadences_.emplace_back(facts_interval, 100ms);
-    cadences_.emplace_back(device.profile->adapter.empty() ? 0ms : interval_of(device, "logs"), longest_patience);
+    cadences_.emplace_back(device.profile->adapter == profile::AdapterKind::none ? 0ms : interval_of(device, "logs"),
+                           longest_patience);
     cadences_[identify_job].start(now, grid_origin);
 }
 
@@ -55,15 +56,15 @@ PolledDevice::Turn PolledDevice::next_turn(Instant now) const {
 
 void PolledDevice::step(std::size_t job) {
     // A command may have found the meter changed.
-    if (settled_ && meter_.layout() != described_.layout && meter_.layout()->facts() != described_.layout->facts()) {
+    if (settled_ && meter_.layout() != described_.layout && meter_.layout()->setup() != described_.layout->setup()) {
         settled_ = false;
         identification_.reset();
-        cadences_[identify_job].ask(Clock::now());
+        cadences_[identify_job].ask(SteadyClock::now());
     }
     if (job == identify_job || !settled_) {
         identify();
     } else if (job == logs_job) {
-        harvest();
+        read_logs();
     } else {
         poll(job);
     }
@@ -79,11 +80,11 @@ void PolledDevice::identify() {
         identification_ = std::make_unique<devices::Identification>(meter_, !settled_);
     }
     const auto complete = identification_->step();
-    const auto now = Clock::now();
-    settled_ = settled_ && meter_.layout()->facts() == described_.layout->facts();
+    const auto now = SteadyClock::now();
+    settled_ = settled_ && meter_.layout()->setup() == described_.layout->setup();
     if (!complete) {
         identification_.reset();
-        // While the groups answer, facts that do not are tried again only in their next round.
+        // While the groups answer, set-up that do not are tried again only in their next round.
         if (fail(complete.fault(), identify_job, "") && settled_ && !facts_in_doubt_) {
             cadence.finish(now);
         } else {
@@ -147,10 +148,10 @@ void PolledDevice::poll(std::size_t job) {
     auto& cadence = cadences_[job];
     auto& group = *groups_[job - first_group_job];
     auto progress = group.poll.step();
-    const auto now = Clock::now();
-    if (meter_.adapter().excludes_harvest(group.name)) {
+    const auto now = SteadyClock::now();
+    if (meter_.adapter().conflicts_with_logs(group.name)) {
         holds_harvest_ = group.poll.under_way();
-        meter_.adapter().restart_harvest();
+        meter_.adapter().restart_logs();
     }
     if (!progress) {
         if (!fail(progress.fault(), job, group.name)) {
@@ -195,29 +196,29 @@ void PolledDevice::retry_refused(Instant now) {
 }
 
 modbus::Result<bool> PolledDevice::harvest_step() {
-    const auto harvest = meter_.adapter().harvest(meter_, journal_.cursors());
+    const auto harvest = meter_.adapter().read_logs(meter_, journal_.cursors());
     store_failed_ = harvest && !journal_.commit(harvest->batch);
     if (!harvest || store_failed_) {
-        meter_.adapter().restart_harvest();
+        meter_.adapter().restart_logs();
     }
     if (!harvest) {
         return harvest.fault();
     }
     if (harvest->settings_changed) {
-        cadences_[identify_job].ask(Clock::now());
+        cadences_[identify_job].ask(SteadyClock::now());
     }
     return harvest->more && !store_failed_;
 }
 
-void PolledDevice::harvest() {
+void PolledDevice::read_logs() {
     const auto more = harvest_step();
     if (!more && !fail(more.fault(), logs_job, "logs")) {
         return;
     }
     if (more && *more) {
-        cadences_[logs_job].resume(Clock::now());
+        cadences_[logs_job].resume(SteadyClock::now());
     } else {
-        cadences_[logs_job].finish(Clock::now());
+        cadences_[logs_job].finish(SteadyClock::now());
     }
 }
 
@@ -227,21 +228,21 @@ std::optional<std::string> PolledDevice::harvest_logs(const std::vector<std::str
     }
     harvested_for_command_ = true;
     for (const auto& group : groups_) {
-        if (meter_.adapter().excludes_harvest(group->name)) {
+        if (meter_.adapter().conflicts_with_logs(group->name)) {
             group->poll.restart();
         }
     }
     holds_harvest_ = false;
-    meter_.adapter().restart_harvest();
+    meter_.adapter().restart_logs();
     // This holds the line, so it must end even if the meter logs faster than it can be read.
-    const auto give_up = Clock::now() + 30s;
+    const auto give_up = SteadyClock::now() + 30s;
     for (bool more = true; more;) {
         const auto stepped = harvest_step();
         if (!stepped) {
             return stepped.fault().message;
         }
         more = *stepped;
-        const auto now = Clock::now();
+        const auto now = SteadyClock::now();
         progress_.last_sign_of_life = now;
         if (more && now > give_up) {
             return "too many entries are unread; try again when the bridge has caught up";
@@ -271,7 +272,7 @@ bool PolledDevice::fail(const modbus::Fault& fault, std::size_t job, std::string
     } else if (fault.kind != modbus::FaultKind::refused) {
         // One block that never answers must not take the whole meter offline.
         presence_.doubted();
-        cadences_[*main_job_].ask(Clock::now());
+        cadences_[*main_job_].ask(SteadyClock::now());
     }
     faults_.report(fmt::format("device \"{}\": {}{}{}", config().key, doing, doing.empty() ? "" : ": ", fault.message));
     if (presence_.state() != Presence::State::offline) {
@@ -286,7 +287,7 @@ bool PolledDevice::fail(const modbus::Fault& fault, std::size_t job, std::string
     for (auto& cadence : cadences_) {
         cadence.stop();
     }
-    cadences_[identify_job].resume(Clock::now() + presence_.pause());
+    cadences_[identify_job].resume(SteadyClock::now() + presence_.pause());
     return false;
 }
 
@@ -333,9 +334,9 @@ void PolledDevice::ask(const std::string& group, Instant now) {
 }
 
 void PolledDevice::changed(const std::vector<std::string>& groups, bool settings) {
-    const auto now = Clock::now();
+    const auto now = SteadyClock::now();
     if (std::exchange(harvested_for_command_, false) || settings) {
-        meter_.adapter().restart_harvest();
+        meter_.adapter().restart_logs();
     }
     if (settings) {
         identification_.reset();

@@ -14,7 +14,7 @@ namespace m2m::polling {
 struct Progress {
     std::atomic<std::uint64_t> polls{0};
     std::atomic<std::uint64_t> late_polls{0};
-    std::atomic<Instant> last_sign_of_life{Clock::now()};
+    std::atomic<Instant> last_sign_of_life{SteadyClock::now()};
 };
 
 /// One device's jobs: finding out what it is, reading its groups, and harvesting its logs.
@@ -67,7 +67,7 @@ private:
     void settle(Instant now);
     void plan_groups(Instant now);
     void poll(std::size_t job);
-    void harvest();
+    void read_logs();
     /// One step; whether the round goes on.
     modbus::Result<bool> harvest_step();
     void retry_refused(Instant now);
@@ -77,7 +77,7 @@ private:
 
     devices::Meter meter_;
     records::Store& store_;
-    records::Journal journal_;
+    records::RecordDeriver journal_;
     Progress& progress_;
     std::shared_ptr<Outlet> outlet_;
     Presence presence_;

@@ -54,9 +54,9 @@ void Worker::run() {
     // After so many commands in a row, polling gets one request.
     constexpr int command_burst = 8;
     int burst = 0;
-    auto next_tick = Clock::now();
+    auto next_tick = SteadyClock::now();
     while (!has_mail_ || take_mail()) {
-        const auto now = Clock::now();
+        const auto now = SteadyClock::now();
         progress_.last_sign_of_life = now;
         if (commands_wait_ && burst < command_burst) {
             commands_wait_ = desk_.run_next(bus_, line_);
@@ -98,7 +98,7 @@ bool Worker::take_mail() {
     for (const auto& [key, group] : mail.asked) {
         for (const auto& device : devices_) {
             if (device->config().key == key) {
-                device->ask(group, Clock::now());
+                device->ask(group, SteadyClock::now());
             }
         }
     }
@@ -117,7 +117,7 @@ void Worker::adopt(std::vector<Assignment> assignments) {
     before.clear();  // first, so that a changed device's journal starts from where the old one ended
 
     line_.targets.clear();
-    const auto now = Clock::now();
+    const auto now = SteadyClock::now();
     for (std::size_t index = 0; index < devices_.size(); ++index) {
         if (!devices_[index]) {
             auto& [config, outlet] = assignments[index];

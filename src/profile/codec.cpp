@@ -21,7 +21,7 @@ struct Factor {
     }
 };
 
-std::optional<Factor> factor_of(const Point& point, const Facts& facts) {
+std::optional<Factor> factor_of(const Point& point, const Setup& setup) {
     Factor factor{point.scale};
     if (point.scale != 1 && point.scale > 0) {
         const auto power = static_cast<int>(std::lround(std::log10(point.scale)));
@@ -30,8 +30,8 @@ std::optional<Factor> factor_of(const Point& point, const Facts& facts) {
         }
     }
     if (!point.exponent.empty()) {
-        const auto fact = facts.find(point.exponent);
-        const auto power = fact != facts.end() ? to_number(fact->second) : std::nullopt;
+        const auto fact = setup.find(point.exponent);
+        const auto power = fact != setup.end() ? to_number(fact->second) : std::nullopt;
         if (!power || std::abs(*power) > 30) {
             return std::nullopt;
         }
@@ -65,8 +65,8 @@ Value look_up(const Enumeration& enumeration, const Value& raw) {
     return entry != enumeration.end() ? entry->second : Value{};
 }
 
-Value scaled(const Point& point, Value raw, std::span<const std::uint16_t> remainder, const Facts& facts) {
-    const auto factor = factor_of(point, facts);
+Value scaled(const Point& point, Value raw, std::span<const std::uint16_t> remainder, const Setup& setup) {
+    const auto factor = factor_of(point, setup);
     if (!factor) {
         return {};
     }
@@ -113,7 +113,7 @@ Value decode(const Point& point, std::span<const std::uint16_t> words, std::span
         return {};
     }
     auto value =
-        point.enumeration ? look_up(*point.enumeration, raw) : scaled(point, std::move(raw), remainder, context.facts);
+        point.enumeration ? look_up(*point.enumeration, raw) : scaled(point, std::move(raw), remainder, context.setup);
     if (point.valid) {
         if (const auto number = to_number(value); number && !point.valid->contains(*number)) {
             return {};
@@ -122,8 +122,8 @@ Value decode(const Point& point, std::span<const std::uint16_t> words, std::span
     return value;
 }
 
-std::optional<double> resolution(const Point& point, const Facts& facts) {
-    const auto factor = factor_of(point, facts);
+std::optional<double> resolution(const Point& point, const Setup& setup) {
+    const auto factor = factor_of(point, setup);
     return factor ? std::optional{factor->apply(1)} : std::nullopt;
 }
 
@@ -141,7 +141,7 @@ bool encode(const Point& point, const Value& value, std::span<std::uint16_t> wor
                                         [&text](const auto& each) { return to_text(each.second) == text; });
         return entry != point.enumeration->end() && encode_raw(encoding, entry->first, words);
     }
-    const auto factor = factor_of(point, context.facts);
+    const auto factor = factor_of(point, context.setup);
     if (!factor) {
         return false;
     }

@@ -9,7 +9,7 @@ namespace m2m::profile {
 
 /// What turning registers into a value may need to know about the device.
 struct DecodeContext {
-    const Facts& facts;
+    const Setup& setup;
     TimeZone zone;
     Time now;
 };
@@ -31,7 +31,7 @@ Value decode(const Point& point, std::span<const std::uint16_t> words, std::span
              const DecodeContext& context);
 
 /// What one step of an integer point is worth, in its unit. Nothing while its exponent is not known.
-std::optional<double> resolution(const Point& point, const Facts& facts);
+std::optional<double> resolution(const Point& point, const Setup& setup);
 
 enum class Rounding {
     exact,  ///< a value between two steps of an integer is refused

@@ -26,11 +26,11 @@ std::vector<Span> without(const std::vector<Span>& spans, const Span& hole) {
     return rest;
 }
 
-ReadLimits limits_of(const Profile& profile, const Facts& facts, std::span<const Point* const> points,
+ReadLimits limits_of(const Profile& profile, const Setup& setup, std::span<const Point* const> points,
                      const std::vector<Span>& refused) {
     std::vector<Span> readable;
     for (const auto& listed : profile.readable) {
-        if (applies(listed.when, facts)) {
+        if (applies(listed.when, setup)) {
             readable.push_back(listed.span);
         }
     }
@@ -60,17 +60,17 @@ bool Selection::takes(std::string_view point) const {
     return (include.empty() || matches_any(include, point)) && !matches_any(exclude, point);
 }
 
-Layout::Layout(std::shared_ptr<const Profile> profile, Facts facts, const Selection& selection,
+Layout::Layout(std::shared_ptr<const Profile> profile, Setup setup, const Selection& selection,
                const std::vector<Span>& refused)
-    : profile_(std::move(profile)), facts_(std::move(facts)) {
-    const auto deciding = fact_names(*profile_);
+    : profile_(std::move(profile)), setup_(std::move(setup)) {
+    const auto deciding = setup_names(*profile_);
     std::vector<const Point*> fact_points;
     const Condition* last_asked = nullptr;  // the copies of a row share their condition
     bool holds = true;
     for (const auto& point : profile_->points) {
         if (point.when.get() != last_asked) {
             last_asked = point.when.get();
-            holds = applies(point.when, facts_);
+            holds = applies(point.when, setup_);
         }
         if (!holds) {
             continue;
@@ -85,15 +85,15 @@ Layout::Layout(std::shared_ptr<const Profile> profile, Facts facts, const Select
             (group != groups_.end() ? *group : groups_.emplace_back(Group{point.group})).points.push_back(&point);
         }
     }
-    limits_ = limits_of(*profile_, facts_, points_, refused);
+    limits_ = limits_of(*profile_, setup_, points_, refused);
     std::sort(points_.begin(), points_.end(), [](auto* left, auto* right) { return left->name < right->name; });
     for (auto& group : groups_) {
         group = make_group(group.name, group.points);
     }
-    fact_group_ = make_group("", std::move(fact_points));
+    setup_group_ = make_group("", std::move(fact_points));
 
     for (const auto& command : profile_->commands) {
-        if (applies(command.when, facts_)) {
+        if (applies(command.when, setup_)) {
             commands_.push_back(&command);
         }
     }
@@ -117,7 +117,7 @@ const Command* Layout::find_command(std::string_view name) const {
     return found != commands_.end() ? *found : nullptr;
 }
 
-std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>& profile, const Facts& facts,
+std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>& profile, const Setup& setup,
                                             const Selection& selection, const std::vector<Span>& refused) {
     struct Entry {
         std::weak_ptr<const Layout> layout;
@@ -131,20 +131,20 @@ std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>
     std::erase_if(entries, [](const Entry& entry) { return entry.layout.expired(); });
     for (const auto& entry : entries) {
         auto layout = entry.layout.lock();
-        if (layout && &layout->profile() == profile.get() && layout->facts() == facts && entry.selection == selection &&
+        if (layout && &layout->profile() == profile.get() && layout->setup() == setup && entry.selection == selection &&
             entry.refused == refused) {
             return layout;
         }
     }
     // Laying out a large profile must not hold up the other buses; at worst two of them make the same one.
     lock.unlock();
-    auto layout = std::make_shared<const Layout>(profile, facts, selection, refused);
+    auto layout = std::make_shared<const Layout>(profile, setup, selection, refused);
     lock.lock();
     entries.push_back({layout, selection, refused});
     return layout;
 }
 
-std::vector<std::string> fact_names(const Profile& profile) {
+std::vector<std::string> setup_names(const Profile& profile) {
     std::set<std::string> names;
     const Condition* last = nullptr;
     const auto note = [&](const When& when) {
@@ -175,26 +175,26 @@ std::vector<std::string> fact_names(const Profile& profile) {
     return {names.begin(), names.end()};
 }
 
-Facts assumed_facts(const Profile& profile, Facts options) {
-    auto facts = std::move(options);
+Setup assumed_setup(const Profile& profile, Setup options) {
+    auto setup = std::move(options);
     for (const auto& option : profile.options) {
-        facts.try_emplace(option.name, option.preset);
+        setup.try_emplace(option.name, option.preset);
     }
-    const auto names = fact_names(profile);
+    const auto names = setup_names(profile);
     // A fact may exist only given another, so this goes round until none is added.
-    for (std::size_t known = 0; known != facts.size() + 1;) {
-        known = facts.size() + 1;
+    for (std::size_t known = 0; known != setup.size() + 1;) {
+        known = setup.size() + 1;
         for (const auto& point : profile.points) {
-            if (std::binary_search(names.begin(), names.end(), point.name) && applies(point.when, facts)) {
+            if (std::binary_search(names.begin(), names.end(), point.name) && applies(point.when, setup)) {
                 const bool guess = is_null(point.initial);
-                facts.try_emplace(point.name, !guess                ? point.initial
+                setup.try_emplace(point.name, !guess                ? point.initial
                                               : point.enumeration   ? point.enumeration->begin()->second
                                               : point.encoding.flag ? Value{false}
                                                                     : Value{std::int64_t{0}});
             }
         }
     }
-    return facts;
+    return setup;
 }
 
 }  // namespace m2m::profile

@@ -48,11 +48,11 @@ class Layout {
 public:
     /// `refused` are registers that this device will not give, whatever the profile says; their points are null.
     /// An empty one is a place that no read may cross.
-    Layout(std::shared_ptr<const Profile> profile, Facts facts, const Selection& selection = {},
+    Layout(std::shared_ptr<const Profile> profile, Setup setup, const Selection& selection = {},
            const std::vector<Span>& refused = {});
 
     const Profile& profile() const { return *profile_; }
-    const Facts& facts() const { return facts_; }
+    const Setup& setup() const { return setup_; }
     const ReadLimits& limits() const { return limits_; }
 
     /// The state groups that have a selected point.
@@ -69,27 +69,27 @@ public:
     /// Plans the reading of any of the device's points.
     Group make_group(std::string name, std::vector<const Point*> points) const;
 
-    /// Those of the device's points that are facts.
-    const Group& fact_group() const { return fact_group_; }
+    /// Those of the device's points that are set-up.
+    const Group& setup_group() const { return setup_group_; }
 
 private:
     std::shared_ptr<const Profile> profile_;
-    Facts facts_;
+    Setup setup_;
     ReadLimits limits_;
     std::vector<const Point*> points_;
     std::vector<const Command*> commands_;
     std::vector<Group> groups_;
-    Group fact_group_;
+    Group setup_group_;
 };
 
-/// A layout that all devices with the same profile, facts and selection share. Safe for any thread.
-std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>& profile, const Facts& facts,
+/// A layout that all devices with the same profile, set-up and selection share. Safe for any thread.
+std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>& profile, const Setup& setup,
                                             const Selection& selection, const std::vector<Span>& refused);
 
 /// The points and options that decide a profile's layout: those that a `when` or an `exponent` names.
-std::vector<std::string> fact_names(const Profile& profile);
+std::vector<std::string> setup_names(const Profile& profile);
 
-/// The facts of a device that cannot be asked: `options`, then each option's default, then each fact's `initial`.
-Facts assumed_facts(const Profile& profile, Facts options = {});
+/// The set-up of a device that cannot be asked: `options`, then each option's default, then each fact's `initial`.
+Setup assumed_setup(const Profile& profile, Setup options = {});
 
 }  // namespace m2m::profile

@@ -4,10 +4,10 @@
 
 namespace m2m::profile {
 
-bool Condition::holds(const Facts& facts) const {
-    return std::all_of(terms.begin(), terms.end(), [&facts](const auto& term) {
-        const auto fact = facts.find(term.first);
-        return fact != facts.end() &&
+bool Condition::holds(const Setup& setup) const {
+    return std::all_of(terms.begin(), terms.end(), [&setup](const auto& term) {
+        const auto fact = setup.find(term.first);
+        return fact != setup.end() &&
                std::find(term.second.begin(), term.second.end(), to_text(fact->second)) != term.second.end();
     });
 }

@@ -45,13 +45,13 @@ struct Encoding {
 };
 
 /// What was read from a device or configured for it, by point or option name.
-using Facts = std::map<std::string, Value, std::less<>>;
+using Setup = std::map<std::string, Value, std::less<>>;
 
 /// Holds if each named fact, as text, is one of its values.
 struct Condition {
     std::map<std::string, std::vector<std::string>, std::less<>> terms;
 
-    bool holds(const Facts& facts) const;
+    bool holds(const Setup& setup) const;
     /// Whether no device can meet both.
     bool excludes(const Condition& other) const;
 };
@@ -59,8 +59,8 @@ struct Condition {
 /// Null stands for "always".
 using When = std::shared_ptr<const Condition>;
 
-inline bool applies(const When& when, const Facts& facts) {
-    return !when || when->holds(facts);
+inline bool applies(const When& when, const Setup& setup) {
+    return !when || when->holds(setup);
 }
 
 /// Codes and what each is published as.

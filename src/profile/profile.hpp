@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "profile/adapter_kind.hpp"
 #include "profile/command.hpp"
 #include "profile/point.hpp"
 
@@ -24,7 +25,7 @@ struct Profile {
     std::string name;
     std::string vendor;
     std::string model;
-    std::string adapter;  ///< the family whose code adds what a table cannot say; empty for none
+    AdapterKind adapter = AdapterKind::none;
     /// Of the source text, with what it extends: equal for a profile that a reload found unchanged.
     std::size_t fingerprint = 0;
 
@@ -37,7 +38,7 @@ struct Profile {
     std::vector<ReadableSpan> readable;
 
     std::vector<Option> options;
-    Facts parameters;  ///< for the adapter
+    Setup parameters;  ///< for the adapter
 
     std::vector<Point> points;  ///< in the order of the file
     std::vector<Command> commands;

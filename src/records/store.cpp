@@ -67,7 +67,7 @@ std::vector<Pending> Store::State::write_anywhere(std::span<Row> rows, const Tex
     if (auto written = write_to_disk(rows, texts)) {
         // A power cut must not undo these, unless the broker has them by then; but no poll should wait for the disk.
         if (!rows.empty() && flush_at == Instant::max()) {
-            flush_at = Clock::now() + std::chrono::seconds{1};
+            flush_at = SteadyClock::now() + std::chrono::seconds{1};
             upkeep_due.notify_one();
         }
         return std::move(*written);

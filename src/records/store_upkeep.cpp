@@ -168,9 +168,9 @@ void Store::State::renumber() {
 void Store::State::keep_up() {
     constexpr std::chrono::seconds retry{1};
     std::unique_lock lock{mutex};
-    auto next_repair = Clock::now();
+    auto next_repair = SteadyClock::now();
     while (!stopping) {
-        if (!fault.empty() && Clock::now() >= next_repair) {
+        if (!fault.empty() && SteadyClock::now() >= next_repair) {
             lock.unlock();
             try {
                 repair();
@@ -182,8 +182,8 @@ void Store::State::keep_up() {
                 fault = error.what();
                 fault_log.report(fault);
             }
-            next_repair = Clock::now() + retry;
-        } else if (Clock::now() >= flush_at) {
+            next_repair = SteadyClock::now() + retry;
+        } else if (SteadyClock::now() >= flush_at) {
             flush_at = Instant::max();
             if (disk.database && disk.database->depth() > 0) {
                 lock.unlock();

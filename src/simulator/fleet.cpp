@@ -25,10 +25,10 @@ std::vector<int> parse_units(std::string_view text) {
 }
 
 /// "PROFILE[,name=value...]"
-MeterSetup parse_setup(std::string_view text, profile::Catalog& catalog) {
+MeterConfig parse_setup(std::string_view text, profile::Catalog& catalog) {
     const auto parts = split(text, ',');
     const auto name = parts.empty() ? text : parts.front();
-    MeterSetup setup{catalog.find(name)};
+    MeterConfig setup{catalog.find(name)};
     if (!setup.profile) {
         const auto names = catalog.names();
         const auto hint = suggestion(name, names);

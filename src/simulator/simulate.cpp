@@ -85,7 +85,7 @@ bool read_commands(Control& control, std::string& pending) {
     pending += size > 0 ? std::string_view(buffer.data(), static_cast<std::size_t>(size)) : "\n";
     for (auto end = pending.find('\n'); end != std::string::npos; end = pending.find('\n')) {
         if (const auto line = trim(std::string_view(pending).substr(0, end)); !line.empty()) {
-            print_line(control.run(line, Clock::now()));
+            print_line(control.run(line, SteadyClock::now()));
         }
         pending.erase(0, end + 1);
     }
@@ -93,7 +93,7 @@ bool read_commands(Control& control, std::string& pending) {
 }
 
 void wait_for(std::vector<pollfd>& watched, Instant deadline) {
-    const std::chrono::nanoseconds wait = std::max(deadline - Clock::now(), Clock::duration::zero());
+    const std::chrono::nanoseconds wait = std::max(deadline - SteadyClock::now(), SteadyClock::duration::zero());
     const auto seconds = std::chrono::floor<std::chrono::seconds>(wait);
     const timespec timeout{static_cast<time_t>(seconds.count()), static_cast<long>((wait - seconds).count())};
     ppoll(watched.data(), watched.size(), &timeout, nullptr);
@@ -104,7 +104,7 @@ void wait_for(std::vector<pollfd>& watched, Instant deadline) {
 void simulate(const Options& options) {
     const auto stop = watch_stop_signals();
     tune_process();
-    Fleet fleet(options, Clock::now());
+    Fleet fleet(options, SteadyClock::now());
     Plant plant{fleet};
     configure_plant(plant, options);
 
@@ -125,8 +125,8 @@ void simulate(const Options& options) {
     std::string pending_input;
     int input = options.control ? STDIN_FILENO : -1;
     std::vector<pollfd> watched;
-    for (auto next_tick = Clock::now();;) {
-        auto deadline = std::min(next_tick, control.keep_rates(Clock::now()));
+    for (auto next_tick = SteadyClock::now();;) {
+        auto deadline = std::min(next_tick, control.keep_rates(SteadyClock::now()));
         watched = {{stop.get(), POLLIN, 0}, {input, POLLIN, 0}};
         for (auto& port : ports) {
             port.watch(watched, deadline);
@@ -135,7 +135,7 @@ void simulate(const Options& options) {
         if (watched[0].revents != 0) {
             return;
         }
-        const auto now = Clock::now();
+        const auto now = SteadyClock::now();
         for (auto& port : ports) {
             port.serve(watched, now);
         }

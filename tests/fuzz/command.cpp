@@ -15,7 +15,7 @@ std::vector<profile::Layout> all_layouts() {
     std::vector<profile::Layout> layouts;
     for (const auto& name : catalog.names()) {
         const auto meter = catalog.find(name);
-        layouts.emplace_back(meter, profile::assumed_facts(*meter));
+        layouts.emplace_back(meter, profile::assumed_setup(*meter));
     }
     return layouts;
 }
@@ -40,7 +40,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     }
     if (command.target) {
         std::vector<std::uint16_t> words(command.target->encoding.span.count);
-        const profile::DecodeContext context{layout.facts(), {}, {}};
+        const profile::DecodeContext context{layout.setup(), {}, {}};
         if (commands::encode_argument(command, argument.value, words, context).empty()) {
             const std::array<std::uint16_t, 4> no_remainder{};
             fuzz::require(!is_null(profile::decode(*command.target, words, no_remainder, context)),

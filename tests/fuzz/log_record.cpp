@@ -59,7 +59,7 @@ struct Subject {
     devices::Meter meter{link, config};
 
     explicit Subject(std::string_view name) : config(testing::builtin_device(name)) {
-        meter.adopt(profile::assumed_facts(*config->profile));
+        meter.adopt(profile::assumed_setup(*config->profile));
     }
 };
 
@@ -91,9 +91,9 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const auto logs = adapter->logs();
     records::Cursors cursors;
     for (int step = 0; step < 60 && !input.empty(); ++step) {
-        const auto harvest = adapter->harvest(subject.meter, cursors);
+        const auto harvest = adapter->read_logs(subject.meter, cursors);
         if (!harvest) {
-            adapter->restart_harvest();
+            adapter->restart_logs();
             continue;
         }
         for (const auto& record : harvest->batch.records) {

@@ -41,7 +41,7 @@ public:
         return {{std::string{log_name}, {"data_set", "gap"}}};
     }
 
-    modbus::Result<Harvest> harvest(Meter& meter, const records::Cursors& cursors) override {
+    modbus::Result<LogProgress> read_logs(Meter& meter, const records::Cursors& cursors) override {
         const auto words = meter.read_registers(history_address, history_registers);
         if (!words) {
             return words.fault();
@@ -50,7 +50,7 @@ public:
         // A read that met the meter halfway through moving its five rows would look like five new intervals.
         confirming_ = !confirming_ && breaks_off(cursors, history);
         if (confirming_) {
-            return Harvest{.more = true};
+            return LogProgress{.more = true};
         }
 
         // A batch that was not stored comes again, and by then its interval is no longer fresh.
@@ -58,10 +58,10 @@ public:
         const bool watching = stored != cursors.end() && stored->second == expected_cursor_;
         auto batch = follow_history(cursors, history, {utc_now(), watching, meter.config().backfill});
         expected_cursor_ = batch.cursors.empty() ? stored->second : batch.cursors.begin()->second;
-        return Harvest{.batch = std::move(batch)};
+        return LogProgress{.batch = std::move(batch)};
     }
 
-    void restart_harvest() override { confirming_ = false; }
+    void restart_logs() override { confirming_ = false; }
 
 private:
     bool confirming_ = false;

@@ -7,9 +7,9 @@ namespace m2m::devices {
 namespace emmod201 {
 namespace {
 
-Value find_value(const profile::Facts& facts, std::string_view name) {
-    const auto found = facts.find(name);
-    return found == facts.end() ? Value{} : found->second;
+Value find_value(const profile::Setup& setup, std::string_view name) {
+    const auto found = setup.find(name);
+    return found == setup.end() ? Value{} : found->second;
 }
 
 class Emmod201Adapter final : public Adapter {
@@ -18,9 +18,9 @@ public:
         return {{std::string{log_name}, {"data_set", "log_cleared", "setup_changed", "gap"}}};
     }
 
-    modbus::Result<Harvest> harvest(Meter& meter, const records::Cursors& cursors) override {
+    modbus::Result<LogProgress> read_logs(Meter& meter, const records::Cursors& cursors) override {
         if (!reader_) {
-            const auto model = find_value(meter.layout()->facts(), "model");
+            const auto model = find_value(meter.layout()->setup(), "model");
             if (is_null(model)) {
                 // What the columns mean depends on it. A fault also keeps a command from clearing what is unread.
                 return modbus::Fault{.kind = modbus::FaultKind::refused,
@@ -39,10 +39,10 @@ public:
         const auto read = [&](std::uint32_t address, std::uint32_t count) {
             return meter.read_registers(address, count);
         };
-        return reader_->step({read, Clock::now, utc_now}, cursors);
+        return reader_->step({read, SteadyClock::now, utc_now}, cursors);
     }
 
-    void restart_harvest() override {
+    void restart_logs() override {
         if (reader_) {
             reader_->restart();
         }

@@ -20,7 +20,7 @@ bool LoggerReader::stale(Instant now) const {
     return now - last_request_ >= patience;
 }
 
-modbus::Result<Harvest> LoggerReader::step(const Access& access, const records::Cursors& cursors) {
+modbus::Result<LogProgress> LoggerReader::step(const Access& access, const records::Cursors& cursors) {
     const auto stored = cursors.find(log_name);
     const auto cursor = stored == cursors.end() ? std::nullopt : std::optional{stored->second};
     if (current_ && (current_->cursor != cursor || stale(access.steady()))) {
@@ -33,7 +33,7 @@ modbus::Result<Harvest> LoggerReader::step(const Access& access, const records::
     return result;
 }
 
-modbus::Result<Harvest> LoggerReader::read_status(const Access& access, const std::optional<std::string>& cursor) {
+modbus::Result<LogProgress> LoggerReader::read_status(const Access& access, const std::optional<std::string>& cursor) {
     const auto now = access.steady();
     if (caught_up_ && caught_up_->cursor != cursor) {
         caught_up_.reset();
@@ -42,7 +42,7 @@ modbus::Result<Harvest> LoggerReader::read_status(const Access& access, const st
         attempts_ = 0;
     }
     if (now < rest_until_ && caught_up_) {
-        return Harvest{};
+        return LogProgress{};
     }
     // A round that broke off begins again at once, but not so often that the logger stands still for ever. The fault
     // keeps a command from clearing what is unread.
@@ -62,12 +62,12 @@ modbus::Result<Harvest> LoggerReader::read_status(const Access& access, const st
     // Only a shifting logger can take a data set without showing it here.
     if (caught_up_ && caught_up_->status == current_->status && !current_->status.shifting()) {
         caught_up_ = current_;
-        return Harvest{};
+        return LogProgress{};
     }
-    return Harvest{.more = true};
+    return LogProgress{.more = true};
 }
 
-modbus::Result<Harvest> LoggerReader::read_setup(const Access& access) {
+modbus::Result<LogProgress> LoggerReader::read_setup(const Access& access) {
     const auto words = access.read(setup_address, setup_registers(options_.a230));
     if (!words) {
         return words.fault();
@@ -77,14 +77,14 @@ modbus::Result<Harvest> LoggerReader::read_setup(const Access& access) {
     const auto columns = setup.columns.count();
     if (columns == 0) {
         caught_up_ = current_;
-        return Harvest{};
+        return LogProgress{};
     }
     if (status.values > max_values || status.values % columns != 0) {
         trouble_.report(
             fmt::format("device \"{}\": its logger's values do not make whole data sets of {} columns, so "
                         "they are not read; clear_load_profile starts it afresh",
                         options_.device, columns));
-        return Harvest{};
+        return LogProgress{};
     }
     trouble_.clear();
     if (status.stopped()) {
@@ -98,10 +98,10 @@ modbus::Result<Harvest> LoggerReader::read_setup(const Access& access) {
                            caught_up_->uniform};
     }
     round_.emplace(std::move(outset));
-    return Harvest{.more = true};
+    return LogProgress{.more = true};
 }
 
-modbus::Result<Harvest> LoggerReader::read_data(const Access& access) {
+modbus::Result<LogProgress> LoggerReader::read_data(const Access& access) {
     if (const auto sets = round_->wanted()) {
         const auto width = round_->outset().setup.columns.registers();
         const auto sent = access.steady();
@@ -117,13 +117,13 @@ modbus::Result<Harvest> LoggerReader::read_data(const Access& access) {
             return words.fault();
         }
         if (stale(answered)) {
-            return Harvest{};
+            return LogProgress{};
         }
         last_request_ = sent;
         round_->put(*sets, *words);
     }
     if (round_->wanted()) {
-        return Harvest{.more = true};
+        return LogProgress{.more = true};
     }
 
     auto batch = round_->take();
@@ -134,7 +134,7 @@ modbus::Result<Harvest> LoggerReader::read_data(const Access& access) {
         current_->uniform = round_->uniform();
         caught_up_ = current_;
     }
-    return Harvest{std::move(batch), !round_->finished()};
+    return LogProgress{std::move(batch), !round_->finished()};
 }
 
 }  // namespace m2m::devices::emmod201

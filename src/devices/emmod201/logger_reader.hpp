@@ -28,7 +28,7 @@ public:
 
     explicit LoggerReader(Options options) : options_(std::move(options)) {}
 
-    modbus::Result<Harvest> step(const Access& access, const records::Cursors& cursors);
+    modbus::Result<LogProgress> step(const Access& access, const records::Cursors& cursors);
 
     /// Drops the round that is under way.
     void restart();
@@ -43,9 +43,9 @@ private:
         bool uniform = false;
     };
 
-    modbus::Result<Harvest> read_status(const Access& access, const std::optional<std::string>& cursor);
-    modbus::Result<Harvest> read_setup(const Access& access);
-    modbus::Result<Harvest> read_data(const Access& access);
+    modbus::Result<LogProgress> read_status(const Access& access, const std::optional<std::string>& cursor);
+    modbus::Result<LogProgress> read_setup(const Access& access);
+    modbus::Result<LogProgress> read_data(const Access& access);
     bool stale(Instant now) const;
 
     static constexpr int max_attempts = 3;

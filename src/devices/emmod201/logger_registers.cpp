@@ -69,11 +69,11 @@ Fields Columns::decode(std::span<const std::uint16_t> words) const {
     return values;
 }
 
-Setup decode_setup(std::span<const std::uint16_t> words) {
+LoggerSetup decode_setup(std::span<const std::uint16_t> words) {
     const auto at = [&](std::uint32_t address) { return std::uint32_t{words[address - setup_address]}; };
     const bool a230 = words.size() == setup_registers(true);
 
-    Setup setup;
+    LoggerSetup setup;
     auto& code = setup.columns.code;
     for (unsigned column = 0; column < (a230 ? power_columns : 2); ++column) {
         code |= (at(540) >> mode_bits[column] & 1U) << column;

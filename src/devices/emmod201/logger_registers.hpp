@@ -45,13 +45,13 @@ struct Columns {
     bool operator==(const Columns&) const = default;
 };
 
-struct Setup {
+struct LoggerSetup {
     Columns columns;
     std::chrono::seconds interval{};  ///< zero if the input or the bus ends the intervals
 };
 
 /// From setup_registers() words.
-Setup decode_setup(std::span<const std::uint16_t> words);
+LoggerSetup decode_setup(std::span<const std::uint16_t> words);
 
 struct Status {
     std::size_t values = 0;  ///< single values, not data sets

@@ -9,7 +9,7 @@ namespace m2m::devices::emmod201 {
 struct Outset {
     Time now;
     Status status;
-    Setup setup;
+    LoggerSetup setup;
     std::optional<std::string> cursor;  ///< as stored; nothing on first contact
     bool backfill = false;
 

@@ -106,7 +106,7 @@ Entry decode_report(Registers words, const profile::Profile& profile, const prof
     const Span report{Table::holding, report_address, static_cast<std::uint32_t>(words.size())};
     for (const auto& point : profile.points) {
         const auto& span = point.encoding.span;
-        if (!point.is_sum() && !point.remainder && report.contains(span) && applies(point.when, context.facts)) {
+        if (!point.is_sum() && !point.remainder && report.contains(span) && applies(point.when, context.setup)) {
             const auto own = words.subspan(span.address - report_address, span.count);
             entry.values.push_back({point.name, profile::decode(point, own, {}, context)});
         }

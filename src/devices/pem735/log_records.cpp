@@ -11,10 +11,10 @@ constexpr const char* interval_energy_type = "interval_energy";
 constexpr const char* report_type = "report";
 constexpr const char* waveform_type = "waveform_recorded";
 
-HarmonicUnits harmonic_units(const profile::Facts& facts) {
+HarmonicUnits harmonic_units(const profile::Setup& setup) {
     const auto is_rms = [&](std::string_view name) {
-        const auto found = facts.find(name);
-        return found != facts.end() && to_text(found->second) == "rms";
+        const auto found = setup.find(name);
+        return found != setup.end() && to_text(found->second) == "rms";
     };
     return {is_rms("voltage_harmonics_as"), is_rms("current_harmonics_as")};
 }
@@ -24,7 +24,7 @@ Entry decode_entry(Registers words, const Source& source, const Format& format, 
     Entry entry;
     switch (source.kind) {
         case Source::Kind::event:
-            return decode_event(words.first<event_width>(), harmonic_units(context.facts));
+            return decode_event(words.first<event_width>(), harmonic_units(context.setup));
         case Source::Kind::power_quality:
             return decode_power_quality(words.first<power_quality_width>(), format.percent);
         case Source::Kind::waveform:

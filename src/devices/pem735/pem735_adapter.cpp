@@ -58,12 +58,12 @@ public:
         return group.name == report_group ? reader_.select_newest_report(meter) : true;
     }
 
-    bool excludes_harvest(std::string_view group) const override { return group == report_group; }
+    bool conflicts_with_logs(std::string_view group) const override { return group == report_group; }
 
     std::vector<records::LogDescription> logs() const override { return describe_logs(); }
 
-    modbus::Result<Harvest> harvest(Meter& meter, const records::Cursors& cursors) override {
-        Harvest harvest;
+    modbus::Result<LogProgress> read_logs(Meter& meter, const records::Cursors& cursors) override {
+        LogProgress harvest;
         const auto done = step(meter, cursors, harvest);
         if (!done) {
             phase_ = Phase::between_rounds;
@@ -90,7 +90,7 @@ public:
 
     /// A turn under way goes on: its closing proves it whatever came between, and a report takes too many steps to
     /// begin again each time.
-    void restart_harvest() override {
+    void restart_logs() override {
         phase_ = Phase::between_rounds;
         // Clearing the event log is itself an event, so its pointer can be 1 both before and after.
         if (auto& events = logs_.front(); events.pointer == 1) {
@@ -119,7 +119,7 @@ private:
                progress.settled != std::pair{progress.pointer, cursor};
     }
 
-    modbus::Result<> step(Meter& meter, const records::Cursors& cursors, Harvest& harvest) {
+    modbus::Result<> step(Meter& meter, const records::Cursors& cursors, LogProgress& harvest) {
         if (phase_ == Phase::between_rounds) {
             return start_round(meter, cursors);
         }
@@ -259,7 +259,7 @@ private:
         return modbus::Done{};
     }
 
-    void close_turn(const Meter& meter, Harvest& harvest) {
+    void close_turn(const Meter& meter, LogProgress& harvest) {
         auto& progress = *active_->progress;
         auto& turn = active_->turn;
         auto outcome = turn.conclude(progress.pointer);

@@ -36,7 +36,7 @@ public:
             check_once(*entry.origin, [&] { check_command(entry, earlier[entry.command.name]); });
         }
         for (const auto& readable : draft_.profile.readable) {
-            check_facts(readable.when);
+            check_setup(readable.when);
         }
     }
 
@@ -135,7 +135,7 @@ private:
         }
     }
 
-    void check_facts(const Condition& condition) const {
+    void check_setup(const Condition& condition) const {
         for (const auto& term : condition.terms) {
             if (find_option(term.first) == nullptr) {
                 expect_point(term.first, "the condition", *draft_.mentions.lower_bound({term.first, ""})->second);
@@ -143,9 +143,9 @@ private:
         }
     }
 
-    void check_facts(const When& when) {
+    void check_setup(const When& when) {
         if (when && checked_.insert(when.get()).second) {
-            check_facts(*when);
+            check_setup(*when);
         }
     }
 
@@ -174,7 +174,7 @@ private:
         if (find_option(point.name) != nullptr) {
             at.reject(fmt::format(R"("{}" is both a point and an option; rename one)", point.name));
         }
-        check_facts(point.when);
+        check_setup(point.when);
         check_numeric(point.exponent, "the exponent", at);
         expect_point(point.null_with, "null_with", at);
         for (const auto& summand : point.sum_of) {
@@ -203,7 +203,7 @@ private:
         }
     }
 
-    /// Follows what a point needs before it has a value: facts, exponents, summands and null_with.
+    /// Follows what a point needs before it has a value: set-up, exponents, summands and null_with.
     void visit(const std::string& name, const Node& from, int depth) {
         constexpr int deepest = 32;
         const auto found = name.empty() ? by_name_.end() : by_name_.find(name);
@@ -245,14 +245,14 @@ private:
         }
         namesakes.push_back(&entry);
 
-        check_facts(command.when);
+        check_setup(command.when);
         for (const auto& choice : command.choices) {
             for (const auto& step : choice.steps) {
-                check_facts(step.when);
+                check_setup(step.when);
             }
         }
         for (const auto& requirement : command.requirements) {
-            check_facts(requirement.condition);
+            check_setup(requirement.condition);
         }
         for (const auto& name : command.confirm) {
             expect_point(name, "confirm", at);

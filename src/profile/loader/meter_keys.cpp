@@ -61,9 +61,9 @@ void read_meter_keys(Draft& draft, const Node& root) {
             root["invalid_from"].reject("must be above 0");
         }
     }
-    const std::vector<std::string> adapters{"pem735", "dm5000", "emmod201"};
-    if (const auto adapter = root["adapter"].one_of(adapters)) {
-        profile.adapter = adapters[*adapter];
+    const std::vector<std::string> adapters(adapter_names.begin() + 1, adapter_names.end());
+    if (const auto index = root["adapter"].one_of(adapters)) {
+        profile.adapter = static_cast<AdapterKind>(*index + 1);
     }
     read_parameters(profile, root);
     for (const auto& option : root["option"].members()) {

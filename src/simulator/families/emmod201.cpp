@@ -131,9 +131,9 @@ private:
     static bool has_bit(unsigned bits, int bit) { return (bits >> bit & 1U) != 0; }
 
     bool is_a230() const {
-        const auto& facts = meter_.map().layout().facts();
-        const auto model = facts.find("model");
-        return model != facts.end() && model->second == Value(std::string("A230"));
+        const auto& setup = meter_.map().layout().setup();
+        const auto model = setup.find("model");
+        return model != setup.end() && model->second == Value(std::string("A230"));
     }
     bool obeys_bus(int output) const { return output == 0 ? has_bit(word(538), 15) : has_bit(word(539), 7); }
     int interval_minutes() const { return word(539) >> 8U & 0x3F; }

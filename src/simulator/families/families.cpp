@@ -6,14 +6,15 @@ namespace m2m::simulator {
 
 std::unique_ptr<Family> make_family(Meter& meter) {
     const auto& profile = meter.profile();
-    if (profile.adapter == "pem735") {
-        return make_pem735(meter);
-    }
-    if (profile.adapter == "dm5000") {
-        return make_dm5000(meter);
-    }
-    if (profile.adapter == "emmod201") {
-        return make_emmod201(meter);
+    switch (profile.adapter) {
+        case profile::AdapterKind::pem735:
+            return make_pem735(meter);
+        case profile::AdapterKind::dm5000:
+            return make_dm5000(meter);
+        case profile::AdapterKind::emmod201:
+            return make_emmod201(meter);
+        case profile::AdapterKind::none:
+            break;
     }
     if (profile.vendor == "Janitza" && profile.model.starts_with("UMG 96")) {
         return make_umg96(meter);

@@ -101,7 +101,7 @@ void Port::plug() {
     cfmakeraw(&settings);
     tcsetattr(terminal_.get(), TCSANOW, &settings);
     terminal_path_ = name.data();
-    connections_.push_back({std::move(ours), Line(plant_, true, false, Clock::now())});
+    connections_.push_back({std::move(ours), Line(plant_, true, false, SteadyClock::now())});
     url_ = "rtu://" + (pluggable() ? link_ : terminal_path_).string();
 
     if (pluggable()) {
@@ -171,7 +171,7 @@ bool Port::receive(Connection& connection) {
     if (size <= 0) {
         return size < 0 && (errno == EAGAIN || errno == EINTR);
     }
-    connection.line.receive(std::span(buffer).first(static_cast<std::size_t>(size)), Clock::now());
+    connection.line.receive(std::span(buffer).first(static_cast<std::size_t>(size)), SteadyClock::now());
     if (terminal_) {
         // A real port forgets this when its master dies. Ours is never closed, and would refuse the next master.
         ioctl(terminal_.get(), TIOCNXCL);
@@ -186,7 +186,7 @@ bool Port::flush(Connection& connection, Instant now) {
         return !(limit && now - line.last_active() >= *limit && plant_.faults.take(Fault::Kind::drop_idle));
     }
     // A master that does not read its replies is dropped rather than waited for.
-    for (auto bytes = line.take_due(Clock::now()); !bytes.empty(); bytes = line.take_due(Clock::now())) {
+    for (auto bytes = line.take_due(SteadyClock::now()); !bytes.empty(); bytes = line.take_due(SteadyClock::now())) {
         if (write(connection.descriptor.get(), bytes.data(), bytes.size()) != std::ssize(bytes)) {
             return false;
         }

@@ -21,49 +21,49 @@ const profile::Option* find_option(const profile::Profile& profile, std::string_
     return option == profile.options.end() ? nullptr : &*option;
 }
 
-profile::Facts starting_facts(const MeterSetup& setup, const std::vector<std::string>& fact_names) {
-    auto facts = profile::assumed_facts(*setup.profile);
-    for (const auto& [name, text] : setup.values) {
-        if (const auto* option = find_option(*setup.profile, name)) {
+profile::Setup starting_setup(const MeterConfig& config, const std::vector<std::string>& setup_names) {
+    auto setup = profile::assumed_setup(*config.profile);
+    for (const auto& [name, text] : config.values) {
+        if (const auto* option = find_option(*config.profile, name)) {
             if (std::ranges::find(option->values, text) == option->values.end()) {
                 throw UsageError(
                     fmt::format(R"({} cannot be "{}"; use one of {})", name, text, join(option->values, ", ")));
             }
-            facts[name] = text;
-        } else if (std::ranges::find(fact_names, name) != fact_names.end()) {
-            facts[name] = parse_value(text);
+            setup[name] = text;
+        } else if (std::ranges::find(setup_names, name) != setup_names.end()) {
+            setup[name] = parse_value(text);
         }
     }
-    return facts;
+    return setup;
 }
 
 }  // namespace
 
-Meter::Meter(MeterSetup setup, RegisterMaps& maps, Instant start)
-    : setup_(std::move(setup)),
+Meter::Meter(MeterConfig config, RegisterMaps& maps, Instant start)
+    : config_(std::move(config)),
       maps_(maps),
       start_(start),
       now_(start),
       time_(utc_now()),
-      fact_names_(profile::fact_names(*setup_.profile)),
-      instrument_(setup_.seed * 256 + setup_.unit, time_, setup_.quiet),
-      next_toggle_(start + std::chrono::seconds(3 + setup_.unit % 5)) {
-    adopt(starting_facts(setup_, fact_names_));
+      setup_names_(profile::setup_names(*config_.profile)),
+      instrument_(config_.seed * 256 + config_.unit, time_, config_.quiet),
+      next_toggle_(start + std::chrono::seconds(3 + config_.unit % 5)) {
+    adopt(starting_setup(config_, setup_names_));
     family_ = make_family(*this);
-    adopt(map_->layout().facts());  // again, now that the family can add its registers
-    for (const auto& [name, text] : setup_.values) {
+    adopt(map_->layout().setup());  // again, now that the family can add its registers
+    for (const auto& [name, text] : config_.values) {
         if (find_option(profile(), name) == nullptr) {
             set(name, text);
         }
     }
-    review_facts();
+    review_setup();
     family_->start();
     running_ = true;
 }
 
-void Meter::adopt(const profile::Facts& facts) {
-    map_ = maps_.get(setup_.profile, facts);
-    const auto& known = map_->layout().facts();
+void Meter::adopt(const profile::Setup& setup) {
+    map_ = maps_.get(config_.profile, setup);
+    const auto& known = map_->layout().setup();
     const auto wiring = known.find("wiring");
     instrument_.connect(Wiring::named(wiring == known.end() ? "" : to_text(wiring->second)));
 
@@ -90,14 +90,14 @@ void Meter::adopt(const profile::Facts& facts) {
 }
 
 Value Meter::starting_value(const profile::Point& point) const {
-    const auto& facts = map_->layout().facts();
-    if (const auto fact = facts.find(point.name); fact != facts.end() && !is_null(fact->second)) {
+    const auto& setup = map_->layout().setup();
+    if (const auto fact = setup.find(point.name); fact != setup.end() && !is_null(fact->second)) {
         return fact->second;
     }
     const bool is_text = point.encoding.type == profile::Type::string;
     if (point.name == "serial_number") {
         // Two meters with one number would look like one device.
-        const auto number = static_cast<std::int64_t>(to_number(point.initial).value_or(1000)) + setup_.unit - 1;
+        const auto number = static_cast<std::int64_t>(to_number(point.initial).value_or(1000)) + config_.unit - 1;
         return is_text ? Value(std::to_string(number)) : Value(number);
     }
     if (!is_null(point.initial)) {
@@ -118,19 +118,19 @@ Value Meter::stored_value(const profile::Point& point) const {
     return profile::decode(point, registers_.get(point.encoding.span), {}, context());
 }
 
-void Meter::review_facts() {
+void Meter::review_setup() {
     // One fact can bring another into being, as a model does its settings.
-    for (std::size_t round = 0; round <= fact_names_.size(); ++round) {
-        auto facts = map_->layout().facts();
-        for (const auto& name : fact_names_) {
+    for (std::size_t round = 0; round <= setup_names_.size(); ++round) {
+        auto setup = map_->layout().setup();
+        for (const auto& name : setup_names_) {
             if (const auto* slot = map_->find(name); slot != nullptr && slot->role == Slot::Role::stored) {
-                facts[name] = stored_value(*slot->point);
+                setup[name] = stored_value(*slot->point);
             }
         }
-        if (facts == map_->layout().facts()) {
+        if (setup == map_->layout().setup()) {
             return;
         }
-        adopt(facts);
+        adopt(setup);
     }
 }
 
@@ -172,7 +172,7 @@ void Meter::toggle_an_input() {
 }
 
 LocalTime Meter::clock_at(Instant moment) const {
-    return setup_.zone.to_local(time_ + std::chrono::duration_cast<Duration>(moment - now_));
+    return config_.zone.to_local(time_ + std::chrono::duration_cast<Duration>(moment - now_));
 }
 
 void Meter::accumulate() {
@@ -259,7 +259,7 @@ void Meter::render(const Slot& slot, std::span<std::uint16_t> words) {
             show(instrument_.counter(slot), profile::Rounding::down);
             break;
         case Slot::Role::remainder: {
-            const double step = profile::resolution(point, map_->layout().facts()).value_or(1);
+            const double step = profile::resolution(point, map_->layout().setup()).value_or(1);
             const double rest = std::fmod(instrument_.counter(*slot.owner), step) * point.remainder->divisor;
             const auto& encoding = point.remainder->encoding;
             profile::encode_raw(

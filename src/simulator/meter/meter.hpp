@@ -8,7 +8,7 @@
 
 namespace m2m::simulator {
 
-struct MeterSetup {
+struct MeterConfig {
     std::shared_ptr<const profile::Profile> profile;
     std::vector<std::pair<std::string, std::string>> values;  ///< of points and options, as typed
     int unit = 1;
@@ -21,7 +21,7 @@ struct MeterSetup {
 class Meter {
 public:
     /// Throws UsageError for a starting value that the profile has no place for.
-    Meter(MeterSetup setup, RegisterMaps& maps, Instant start);
+    Meter(MeterConfig config, RegisterMaps& maps, Instant start);
     Meter(const Meter&) = delete;
     Meter& operator=(const Meter&) = delete;
 
@@ -38,12 +38,12 @@ public:
     void power_failure();
 
     // What a family builds on.
-    const profile::Profile& profile() const { return *setup_.profile; }
+    const profile::Profile& profile() const { return *config_.profile; }
     const RegisterMap& map() const { return *map_; }
     Family& family() { return *family_; }
     Registers& registers() { return registers_; }
     Instrument& instrument() { return instrument_; }
-    bool quiet() const { return setup_.quiet; }
+    bool quiet() const { return config_.quiet; }
     /// False while the starting values are being set.
     bool running() const { return running_; }
     Instant now() const { return now_; }
@@ -57,9 +57,9 @@ public:
     void zero_counters(const Span& span);
 
 private:
-    profile::DecodeContext context() const { return {map_->layout().facts(), setup_.zone, time_}; }
-    void adopt(const profile::Facts& facts);
-    void review_facts();
+    profile::DecodeContext context() const { return {map_->layout().setup(), config_.zone, time_}; }
+    void adopt(const profile::Setup& setup);
+    void review_setup();
     Value starting_value(const profile::Point& point) const;
     Value stored_value(const profile::Point& point) const;
     void render(const Slot& slot, std::span<std::uint16_t> words);
@@ -73,14 +73,14 @@ private:
     void act_on(const profile::Command& command, const Span& span, const Words& words);
     void take_effect(const profile::Command& command, const Value& value);
 
-    MeterSetup setup_;
+    MeterConfig config_;
     RegisterMaps& maps_;
     Instant start_;
     Instant now_;
     Time time_;
     bool running_ = false;
 
-    std::vector<std::string> fact_names_;
+    std::vector<std::string> setup_names_;
     std::shared_ptr<const RegisterMap> map_;
     profile::ReadLimits limits_;
     Registers registers_;
@@ -88,7 +88,7 @@ private:
     Instrument instrument_;
     std::unique_ptr<Family> family_;
 
-    profile::Facts outputs_;                 ///< the last value of each command
+    profile::Setup outputs_;                 ///< the last value of each command
     std::map<std::string, Instant> pulses_;  ///< when each command's output drops out
     Instant next_toggle_;
 };

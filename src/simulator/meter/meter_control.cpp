@@ -87,7 +87,7 @@ Value Meter::get(std::string_view name) {
         if (const auto* command = layout.find_command(name)) {
             return command->kind == profile::Command::Kind::toggle ? Value(false) : Value();
         }
-        if (const auto option = layout.facts().find(name); option != layout.facts().end()) {
+        if (const auto option = layout.setup().find(name); option != layout.setup().end()) {
             return option->second;
         }
     }
@@ -109,7 +109,7 @@ void Meter::set(std::string_view name, std::string_view text) {
             throw UsageError(std::string(name) + " cannot hold \"" + std::string(text) + "\"");
         }
     }
-    review_facts();
+    review_setup();
 }
 
 bool Meter::assign(const Slot& slot, const Value& value) {

@@ -29,7 +29,7 @@ Value written_value(profile::Point target, std::span<const std::uint16_t> words,
 Verdict Meter::write(const Span& span, const Words& words) {
     accumulate();
     if (const auto verdict = family_->write(span, words)) {
-        review_facts();
+        review_setup();
         return *verdict;
     }
     if (const auto verdict = check_write(span, words); verdict != accepted) {
@@ -45,7 +45,7 @@ Verdict Meter::write(const Span& span, const Words& words) {
     for (const auto* command : map->layout().commands()) {
         act_on(*command, span, words);
     }
-    review_facts();
+    review_setup();
     return accepted;
 }
 
@@ -75,7 +75,7 @@ Verdict Meter::check_write(const Span& span, const Words& words) const {
         }
         for (const auto& choice : command->choices) {
             for (const auto& step : choice.steps) {
-                if (step.table == span.table && profile::applies(step.when, map_->layout().facts())) {
+                if (step.table == span.table && profile::applies(step.when, map_->layout().setup())) {
                     check_step(step);
                 }
             }
@@ -101,7 +101,7 @@ void Meter::act_on(const profile::Command& command, const Span& span, const Word
     for (const auto& choice : command.choices) {
         // Earlier steps only prepare; the last one does it.
         const auto last = std::find_if(choice.steps.rbegin(), choice.steps.rend(), [this](const profile::Step& step) {
-            return profile::applies(step.when, map_->layout().facts());
+            return profile::applies(step.when, map_->layout().setup());
         });
         if (last != choice.steps.rend() && span.contains(span_of_step(*last)) &&
             std::ranges::equal(last->words, words_within(span, words, span_of_step(*last)))) {

@@ -37,8 +37,8 @@ Slot::Role role_of(const profile::Point& point, const Meaning& meaning, bool is_
 
 }  // namespace
 
-RegisterMap::RegisterMap(std::shared_ptr<const profile::Profile> profile, const profile::Facts& facts)
-    : layout_(std::move(profile), facts) {
+RegisterMap::RegisterMap(std::shared_ptr<const profile::Profile> profile, const profile::Setup& setup)
+    : layout_(std::move(profile), setup) {
     std::set<std::string_view> settings;
     for (const auto* command : layout_.commands()) {
         if (command->kind == profile::Command::Kind::setting) {
@@ -101,15 +101,15 @@ const Slot* RegisterMap::find(std::string_view point) const {
 }
 
 std::shared_ptr<const RegisterMap> RegisterMaps::get(const std::shared_ptr<const profile::Profile>& profile,
-                                                     const profile::Facts& facts) {
+                                                     const profile::Setup& setup) {
     std::string key;
-    for (const auto& fact : facts) {
+    for (const auto& fact : setup) {
         key += fact.first + '=' + to_text(fact.second) + '\n';
     }
     auto& known = maps_[{profile.get(), key}];
     auto map = known.lock();
     if (!map) {
-        map = std::make_shared<const RegisterMap>(profile, facts);
+        map = std::make_shared<const RegisterMap>(profile, setup);
         known = map;
     }
     return map;

@@ -21,10 +21,10 @@ struct Slot {
     const Slot* owner = nullptr;  ///< the counter of a remainder, the extreme of a time
 };
 
-/// A profile's layout seen from the meter's side: by address. Immutable, and shared by meters with the same facts.
+/// A profile's layout seen from the meter's side: by address. Immutable, and shared by meters with the same set-up.
 class RegisterMap {
 public:
-    RegisterMap(std::shared_ptr<const profile::Profile> profile, const profile::Facts& facts);
+    RegisterMap(std::shared_ptr<const profile::Profile> profile, const profile::Setup& setup);
     RegisterMap(const RegisterMap&) = delete;
     RegisterMap& operator=(const RegisterMap&) = delete;
 
@@ -54,7 +54,7 @@ private:
 class RegisterMaps {
 public:
     std::shared_ptr<const RegisterMap> get(const std::shared_ptr<const profile::Profile>& profile,
-                                           const profile::Facts& facts);
+                                           const profile::Setup& setup);
 
 private:
     std::map<std::pair<const profile::Profile*, std::string>, std::weak_ptr<const RegisterMap>> maps_;

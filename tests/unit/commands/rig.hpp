@@ -102,7 +102,7 @@ public:
 
     devices::Meter& meter() override { return meter_; }
     bool online() const override { return answers; }
-    std::optional<std::string> harvest_logs(const std::vector<std::string>& /*needed*/) override { return harvest(); }
+    std::optional<std::string> harvest_logs(const std::vector<std::string>& /*needed*/) override { return read_logs(); }
     void record(records::Record record) override { recorded.push_back(std::move(record)); }
     void set_stand_in(const std::optional<records::Record>& record) override { stand_in = record; }
     void changed(const std::vector<std::string>& groups, bool settings) override {
@@ -150,8 +150,10 @@ struct Rig {
     config::Device& device() { return config.buses[0].devices[0]; }
 
     static commands::Request request(std::string command, std::string payload = "") {
-        return {
-            .target = "main", .command = std::move(command), .payload = std::move(payload), .received = Clock::now()};
+        return {.target = "main",
+                .command = std::move(command),
+                .payload = std::move(payload),
+                .received = SteadyClock::now()};
     }
 
     /// Through the desk, to the end of its queue; the last result.

@@ -39,7 +39,7 @@ struct Dm5000Bench {
     std::string look() {
         std::string story;
         for (bool more = true; more;) {
-            const auto harvest = adapter->harvest(meter, cursors);
+            const auto harvest = adapter->read_logs(meter, cursors);
             REQUIRE(harvest);
             for (const auto& record : harvest->batch.records) {
                 story += story.empty() ? "" : " ";

@@ -134,7 +134,7 @@ TEST_CASE("a fact is believed when it reads the same twice, and a factor is as n
         rows = [{ group = "energy", address = 0, name = "energy", scale = 0.001, exponent = "factor" },
                 { group = "settings", address = 20, name = "factor" }])")};
     REQUIRE(meter.identify());
-    CHECK(to_text(meter.layout()->facts().at("factor")) == "4");
+    CHECK(to_text(meter.layout()->setup().at("factor")) == "4");
     link.after = {};
     link.put(20, {3});
     CHECK(read_as_text(meter, "energy") == "12056 ");

@@ -47,10 +47,10 @@ std::string quality_text(unsigned event_class, unsigned subclass, std::initializ
     return entry_text(decode_power_quality(coded_entry<16>(event_class, subclass, values), 100));
 }
 
-std::string column_names(const std::vector<std::uint16_t>& keys, profile::Facts facts = {}) {
+std::string column_names(const std::vector<std::uint16_t>& keys, profile::Setup setup = {}) {
     const auto device = testing::builtin_device("bender-pem735");
-    facts.merge(profile::assumed_facts(*device->profile));
-    const profile::Layout layout{device->profile, facts};
+    setup.merge(profile::assumed_setup(*device->profile));
+    const profile::Layout layout{device->profile, setup};
     std::string text;
     for (const auto& column : recorder_columns(keys, layout)) {
         text +=

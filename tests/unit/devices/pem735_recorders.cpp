@@ -165,7 +165,7 @@ TEST_CASE("PEM735 EN 50160 reports") {
     rig.link.after = show_selected;
     const auto newest = [&](std::string_view point) {
         const auto reading = rig.meter->read_group("en50160");
-        rig.meter->adapter().restart_harvest();
+        rig.meter->adapter().restart_logs();
         return to_text(reading->values.at(*reading->group->index_of(point)));
     };
 

@@ -72,9 +72,9 @@ struct Pem735Rig {
 
     /// Whether the round goes on.
     bool step() {
-        auto harvest = meter->adapter().harvest(*meter, cursors);
+        auto harvest = meter->adapter().read_logs(*meter, cursors);
         if (!harvest) {
-            meter->adapter().restart_harvest();
+            meter->adapter().restart_logs();
             return false;
         }
         records.insert(records.end(), harvest->batch.records.begin(), harvest->batch.records.end());

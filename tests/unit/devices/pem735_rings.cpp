@@ -19,7 +19,7 @@ TEST_CASE("PEM735 entry 1050 is at 10200, and an idle round is one request that 
           R"("event_type":"input_closed","sequence":1050,"input":3})");
 
     rig.link.calls.clear();
-    const auto idle = rig.meter->adapter().harvest(*rig.meter, rig.cursors);
+    const auto idle = rig.meter->adapter().read_logs(*rig.meter, rig.cursors);
     CHECK_FALSE(idle->more);
     CHECK(idle->batch.cursors.empty());
     CHECK(rig.link.calls == std::vector<FakeLink::Call>{{3, 1, 82, 70, {}}});
@@ -71,7 +71,7 @@ TEST_CASE("PEM735 event ring") {
         for (const auto* key : {"1/1", "2/1"}) {
             rig.point(82, 0);
             rig.add_events(1, 0x0522);
-            rig.meter->adapter().restart_harvest();
+            rig.meter->adapter().restart_logs();
             CHECK(rig.round() == key);
         }
         CHECK(rig.settings_changed);
@@ -101,7 +101,7 @@ TEST_CASE("PEM735 event ring") {
         rig.add_events(2);
         CHECK(rig.round() == "0/11..12");
         rig.cursors = stored;
-        rig.meter->adapter().restart_harvest();
+        rig.meter->adapter().restart_logs();
         CHECK(rig.round() == "0/11..12");
     }
     SECTION("a damaged cursor gives a gap, and keys that are new") {

@@ -28,7 +28,7 @@ boost::json::object components(const config::Device& device, bool spectra = fals
     devices::Description meter;
     meter.config = std::make_shared<config::Device>(device);
     meter.layout =
-        std::make_shared<profile::Layout>(device.profile, profile::assumed_facts(*device.profile), device.selection);
+        std::make_shared<profile::Layout>(device.profile, profile::assumed_setup(*device.profile), device.selection);
     meter.logs = {{"event", {"input_closed"}}};
     const auto document = discovery_document(meter_device(meter, mqtt::Topics{"meter2mqtt"}, spectra));
     return boost::json::parse(document).at("cmps").as_object();

@@ -62,7 +62,7 @@ TEST_CASE("an unplugged adapter is let go at once, and reopened by its path") {
     REQUIRE(process_holds(device));
 
     peer.unplug();
-    for (const Instant end = Clock::now() + patience; process_holds(device) && Clock::now() < end;) {
+    for (const Instant end = SteadyClock::now() + patience; process_holds(device) && SteadyClock::now() < end;) {
         std::this_thread::sleep_for(1ms);
     }
     CHECK_FALSE(process_holds(device));

@@ -206,11 +206,11 @@ TEST_CASE("the line is silent for 3.5 characters before each request") {
         return link.read({1, patience}, {Table::holding, 0, 1}) && link.read({2, patience}, {Table::holding, 0, 1});
     });
     peer.expect("01 03 00 00 00 01");
-    const Instant replied = Clock::now();
+    const Instant replied = SteadyClock::now();
     peer.send(peer.frame("01 03 02 00 00"));
     peer.expect("02 03 00 00 00 01");
     // 3.5 characters of 11 bits.
-    CHECK(Clock::now() - replied >= 32083us);
+    CHECK(SteadyClock::now() - replied >= 32083us);
     peer.send(peer.frame("02 03 02 00 00"));
     CHECK(calls.get());
 }

@@ -21,8 +21,8 @@ Point typed(Type type, Order word_order = Order::high_first, double scale = 1) {
 }
 
 std::string decoded(const Point& point, const Registers& words, const Registers& remainder = {},
-                    const Facts& facts = {}) {
-    return to_text(decode(point, words, remainder, {facts, {}, {}}));
+                    const Setup& setup = {}) {
+    return to_text(decode(point, words, remainder, {setup, {}, {}}));
 }
 
 /// The registers of a big-endian number as a meter with these orders sends them, worked out byte by byte.
@@ -84,7 +84,7 @@ TEST_CASE("bit fields are read and written without touching their neighbours") {
     field.encoding.first_bit = 8;
     field.encoding.bit_count = 8;
     CHECK(decoded(field, {0xFE12}) == "-2");
-    const Facts none;
+    const Setup none;
     Registers words{0x0012};
     CHECK(encode(field, std::int64_t{-128}, words, {none, {}, {}}));
     CHECK_FALSE(encode(field, std::int64_t{128}, words, {none, {}, {}}));
@@ -94,7 +94,7 @@ TEST_CASE("bit fields are read and written without touching their neighbours") {
 
 TEST_CASE("any number survives any order of words and bytes") {
     std::mt19937_64 random{20260301};
-    const Facts none;
+    const Setup none;
     for (int round = 0; round < 20000; ++round) {
         const auto type = static_cast<Type>(random() % 8);
         auto point = typed(type, static_cast<Order>(random() % 2));
@@ -129,7 +129,7 @@ TEST_CASE("any number survives any order of words and bytes") {
 
 TEST_CASE("a scaled integer prints as its digits with a point among them, and encodes back") {
     std::mt19937 random{7};
-    const Facts none;
+    const Setup none;
     for (int round = 0; round < 20000; ++round) {
         const std::uint32_t raw = static_cast<std::uint32_t>(random()) | 1U << 20U;
         const int decimals = 1 + static_cast<int>(random() % 4);

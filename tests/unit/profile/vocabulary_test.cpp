@@ -14,8 +14,8 @@ using namespace m2m::profile;
 
 namespace {
 
-/// The default device, and others whose facts are drawn from the values that the profile's conditions name.
-std::vector<Facts> variants_of(const Profile& profile) {
+/// The default device, and others whose set-up are drawn from the values that the profile's conditions name.
+std::vector<Setup> variants_of(const Profile& profile) {
     std::map<std::string, std::set<std::string>> choices;
     const Condition* last = nullptr;
     for (const auto& point : profile.points) {
@@ -26,30 +26,30 @@ std::vector<Facts> variants_of(const Profile& profile) {
             }
         }
     }
-    std::vector<Facts> variants{assumed_facts(profile)};
+    std::vector<Setup> variants{assumed_setup(profile)};
     std::mt19937 random{3};
     for (int count = choices.empty() ? 0 : profile.points.size() > 5000 ? 12 : 40; count > 0; --count) {
-        auto& facts = variants.emplace_back(Facts{variants.front()});
+        auto& setup = variants.emplace_back(Setup{variants.front()});
         for (const auto& choice : choices) {
-            facts[choice.first] = *std::next(choice.second.begin(), static_cast<long>(random() % choice.second.size()));
+            setup[choice.first] = *std::next(choice.second.begin(), static_cast<long>(random() % choice.second.size()));
         }
     }
     return variants;
 }
 
 /// The addresses that the profile lists for such a device, worked out without the planner's help.
-std::vector<bool> listed_addresses(const Profile& profile, const Facts& facts) {
+std::vector<bool> listed_addresses(const Profile& profile, const Setup& setup) {
     std::vector<bool> listed(std::size_t{4} << 16U);
     const auto mark = [&listed](const Span& span) {
         std::fill_n(listed.begin() + (static_cast<long>(span.table) << 16U) + span.address, span.count, true);
     };
     for (const auto& readable : profile.readable) {
-        if (applies(readable.when, facts)) {
+        if (applies(readable.when, setup)) {
             mark(readable.span);
         }
     }
     for (const auto& point : profile.points) {
-        if (!point.is_sum() && applies(point.when, facts)) {
+        if (!point.is_sum() && applies(point.when, setup)) {
             mark(point.encoding.span);
             mark(point.remainder ? point.remainder->encoding.span : Span{});
         }
@@ -105,8 +105,8 @@ TEST_CASE("all profiles speak one vocabulary, and read only what they list") {
             require(promised_unit(point).value_or(point.unit) == point.unit, point.name, "has the wrong unit");
             require(!matches("*password*", point.name), point.name, "is a secret");
         }
-        for (const auto& facts : variants_of(*profile)) {
-            const Layout layout{profile, facts};
+        for (const auto& setup : variants_of(*profile)) {
+            const Layout layout{profile, setup};
             const auto& points = layout.points();
             for (std::size_t index = 1; index < points.size(); ++index) {
                 require(points[index - 1]->name != points[index]->name, points[index]->name, "is there twice");
@@ -114,7 +114,7 @@ TEST_CASE("all profiles speak one vocabulary, and read only what they list") {
             for (const auto* counter : {"active_energy_import", "active_energy_export"}) {
                 require(layout.find_point(counter) != nullptr, counter, "is missing");
             }
-            const auto listed = listed_addresses(*profile, facts);
+            const auto listed = listed_addresses(*profile, setup);
             for (const auto& group : layout.groups()) {
                 for (const auto& read : group.reads) {
                     const auto first = listed.begin() + (static_cast<long>(read.table) << 16U) + read.address;

@@ -65,8 +65,8 @@ inline std::vector<boost::json::object> drain(records::Store& store) {
 
 template <typename Condition>
 bool eventually(const Condition& condition) {
-    const auto deadline = Clock::now() + std::chrono::seconds{45};
-    while (!condition() && Clock::now() < deadline) {
+    const auto deadline = SteadyClock::now() + std::chrono::seconds{45};
+    while (!condition() && SteadyClock::now() < deadline) {
         std::this_thread::sleep_for(std::chrono::milliseconds{10});
     }
     return condition();

@@ -284,7 +284,7 @@ TEST_CASE("the EMMOD201's register 400 is a command, and its resets are masks") 
 TEST_CASE("a paced line answers when a real one would, and counts a missing silence") {
     SimulatedMeter meter("janitza-umg96-s2");
     Plant plant{.fleet = meter.fleet(), .pace = modbus::Endpoint{.baud = 9600, .framing = {'N', 1}}};
-    auto now = Clock::now();
+    auto now = SteadyClock::now();
     Line line(plant, true, false, now);
     const auto request = SimulatedMeter::bytes_of("01 03 03 E8 00 02 44 7B");
     const auto exchange = [&](std::chrono::microseconds pause) {

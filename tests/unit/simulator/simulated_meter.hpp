@@ -36,7 +36,7 @@ public:
     }
 
 private:
-    Instant now_ = Clock::now();
+    Instant now_ = SteadyClock::now();
     Fleet fleet_;
 };
 

@@ -1,4 +1,4 @@
-#include "records/journal.hpp"
+#include "records/record_deriver.hpp"
 
 #include "scratch.hpp"
 #include "support/device_config.hpp"
@@ -45,7 +45,7 @@ struct Rig {
     std::shared_ptr<config::Device> device = custom_device(journal_profile);
     std::shared_ptr<const profile::Layout> layout;
     std::optional<Store> store;
-    std::optional<Journal> journal;
+    std::optional<RecordDeriver> journal;
     Time time = noon;
     Instant now = Instant{} + 1h;
 
@@ -55,7 +55,7 @@ struct Rig {
     }
 
     void lay_out(const profile::Selection& selection) {
-        layout = std::make_shared<profile::Layout>(device->profile, profile::Facts{}, selection);
+        layout = std::make_shared<profile::Layout>(device->profile, profile::Setup{}, selection);
     }
 
     void start() {
@@ -274,7 +274,7 @@ TEST_CASE_METHOD(Rig, "Cursors that could not be read at the start are not taken
 TEST_CASE_METHOD(Rig, "A device's logs follow from its points and its configuration") {
     const auto listed = [this] {
         std::map<std::string, Lines> logs;
-        for (const auto& log : journal_logs(*device, *layout)) {
+        for (const auto& log : derived_logs(*device, *layout)) {
             logs[log.name] = log.event_types;
         }
         return logs;

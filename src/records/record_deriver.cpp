@@ -1,4 +1,4 @@
-#include "records/journal.hpp"
+#include "records/record_deriver.hpp"
 
 #include <algorithm>
 
@@ -49,7 +49,7 @@ struct GroupWatch {
     }
 };
 
-struct Journal::State {
+struct RecordDeriver::State {
     Store& store;
     const config::Device& device;
     std::vector<GroupWatch> watches;
@@ -63,7 +63,7 @@ struct Journal::State {
     void load_cursors();
 };
 
-GroupWatch Journal::State::make_watch(const profile::Reading& reading) const {
+GroupWatch RecordDeriver::State::make_watch(const profile::Reading& reading) const {
     const auto& group = *reading.group;
     const auto polled = device.poll.find(group.name);
     const auto interval = polled != device.poll.end() ? polled->second : Duration::zero();
@@ -86,7 +86,7 @@ GroupWatch Journal::State::make_watch(const profile::Reading& reading) const {
     return watch;
 }
 
-GroupWatch& Journal::State::watch_for(const profile::Reading& reading) {
+GroupWatch& RecordDeriver::State::watch_for(const profile::Reading& reading) {
     for (auto& watch : watches) {
         if (watch.group == reading.group) {
             return watch;
@@ -110,7 +110,7 @@ GroupWatch& Journal::State::watch_for(const profile::Reading& reading) {
     return *old;
 }
 
-void Journal::State::keep(Findings& findings) {
+void RecordDeriver::State::keep(Findings& findings) {
     if (findings.empty()) {
         return;
     }
@@ -123,7 +123,7 @@ void Journal::State::keep(Findings& findings) {
     store.keep(device.key, findings.records, findings.seen);
 }
 
-void Journal::State::load_cursors() {
+void RecordDeriver::State::load_cursors() {
     replacements = store.replacements();
     if (auto stored = store.try_cursors(device.key)) {
         cursors = std::move(*stored);
@@ -131,11 +131,12 @@ void Journal::State::load_cursors() {
     }
 }
 
-Journal::Journal(Store& store, const config::Device& device) : state_(std::make_unique<State>(State{store, device})) {
+RecordDeriver::RecordDeriver(Store& store, const config::Device& device)
+    : state_(std::make_unique<State>(State{store, device})) {
     state_->load_cursors();
 }
 
-Journal::~Journal() {
+RecordDeriver::~RecordDeriver() {
     try {
         Findings findings;
         for (auto& watch : state_->watches) {
@@ -147,7 +148,7 @@ Journal::~Journal() {
     }
 }
 
-void Journal::observe(const profile::Reading& reading, Instant now) {
+void RecordDeriver::observe(const profile::Reading& reading, Instant now) {
     auto& watch = state_->watch_for(reading);
     Findings findings;
     if (watch.changes) {
@@ -165,7 +166,7 @@ void Journal::observe(const profile::Reading& reading, Instant now) {
     state_->keep(findings);
 }
 
-void Journal::tick(Time time) {
+void RecordDeriver::tick(Time time) {
     Findings findings;
     for (auto& watch : state_->watches) {
         if (watch.window) {
@@ -182,17 +183,17 @@ void Journal::tick(Time time) {
     }
 }
 
-void Journal::add(Record record) {
+void RecordDeriver::add(Record record) {
     Findings findings;
     findings.records.push_back(std::move(record));
     state_->keep(findings);
 }
 
-const Cursors& Journal::cursors() const {
+const Cursors& RecordDeriver::cursors() const {
     return state_->cursors;
 }
 
-bool Journal::commit(const Batch& batch) {
+bool RecordDeriver::commit(const Batch& batch) {
     if (!state_->cursors_known) {
         // The batch was read as if at first contact. If it was not, storing it would pass over unread entries.
         state_->load_cursors();
@@ -213,7 +214,7 @@ bool Journal::commit(const Batch& batch) {
     return true;
 }
 
-std::vector<LogDescription> journal_logs(const config::Device& device, const profile::Layout& layout) {
+std::vector<LogDescription> derived_logs(const config::Device& device, const profile::Layout& layout) {
     std::vector<LogDescription> logs;
     const auto offer = [&logs](const std::string& name, const std::vector<std::string>& event_types) {
         for (const auto& type : event_types) {

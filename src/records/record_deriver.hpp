@@ -8,11 +8,11 @@ namespace m2m::records {
 
 /// One device's way into the store. It makes the records that follow from its readings (extremes, edges, limits,
 /// windows, energy snapshots) and keeps the cursors of its logs. Used by the bus's worker alone.
-class Journal {
+class RecordDeriver {
 public:
     /// Both must outlive it.
-    Journal(Store& store, const config::Device& device);
-    ~Journal();
+    RecordDeriver(Store& store, const config::Device& device);
+    ~RecordDeriver();
 
     /// Takes every reading, published or not. Its counters have been verified, so one that fell was reset or wrapped.
     void observe(const profile::Reading& reading, Instant now);
@@ -39,6 +39,6 @@ struct LogDescription {
 };
 
 /// The logs that a journal, and commands, write for a device so configured.
-std::vector<LogDescription> journal_logs(const config::Device& device, const profile::Layout& layout);
+std::vector<LogDescription> derived_logs(const config::Device& device, const profile::Layout& layout);
 
 }  // namespace m2m::records

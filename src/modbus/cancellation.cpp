@@ -40,7 +40,7 @@ bool Cancellation::wait(int descriptor, short events, Instant deadline) const {
     return false;
 }
 
-void Cancellation::cover(int socket) {
+void Cancellation::set_socket(int socket) {
     const std::lock_guard lock(mutex_);
     socket_ = socket;
 }

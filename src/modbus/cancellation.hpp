@@ -8,7 +8,7 @@
 
 namespace m2m::modbus {
 
-/// Waits that another thread can end, once and for all.
+/// Lets another thread end the current wait and all later ones.
 class Cancellation {
 public:
     /// Throws std::system_error if the process has no descriptor left.
@@ -17,12 +17,12 @@ public:
     void cancel();
     bool cancelled() const { return cancelled_; }
 
-    /// False at the deadline, or when cancelled. With no `events`, it waits for a hang-up.
+    /// Returns false at the deadline or when cancelled. With no `events`, it waits for a hang-up.
     bool wait(int descriptor, short events, Instant deadline) const;
     void sleep_until(Instant deadline) const { wait(-1, 0, deadline); }
 
     /// cancel() shuts this socket down, which ends a wait inside libmodbus. Pass -1 before closing it.
-    void cover(int socket);
+    void set_socket(int socket);
 
 private:
     Descriptor event_;

@@ -15,14 +15,14 @@
 namespace m2m::modbus {
 namespace {
 
-constexpr std::chrono::seconds look_up_patience{5};
+constexpr std::chrono::seconds look_up_timeout{5};
 constexpr Duration cancellation_check{50};
 
 void set_socket_option(const Descriptor& socket, int level, int name, int value) {
     setsockopt(socket.get(), level, name, &value, sizeof value);
 }
 
-/// Zero, or the errno.
+/// Returns zero or the errno.
 int connect_socket(const Descriptor& socket, const addrinfo& address, Instant deadline,
                    const Cancellation& cancellation) {
     if (!socket || (::connect(socket.get(), address.ai_addr, address.ai_addrlen) != 0 && errno != EINPROGRESS)) {
@@ -52,11 +52,10 @@ std::string_view connect_advice(int error) {
 }
 
 Fault look_up_fault(const Endpoint& endpoint, std::string_view reason) {
-    return {FaultKind::unreachable,
-            fmt::format(R"(cannot look up the host "{}": {}. Check its spelling and the name server, or use its )"
-                        "IP address",
-                        endpoint.host, reason),
-            0, false};
+    return unreachable(
+        fmt::format(R"(cannot look up the host "{}": {}. Check its spelling and the name server, or use its )"
+                    "IP address",
+                    endpoint.host, reason));
 }
 
 }  // namespace
@@ -80,7 +79,7 @@ Result<Connector::Addresses> Connector::look_up(const Endpoint& endpoint, const 
         look_up_ = task.get_future();
         std::thread(std::move(task)).detach();
     }
-    const Instant deadline = SteadyClock::now() + look_up_patience;
+    const Instant deadline = SteadyClock::now() + look_up_timeout;
     while (look_up_.wait_for(cancellation_check) != std::future_status::ready) {
         if (cancellation.cancelled()) {
             return cancelled_fault(false);
@@ -96,7 +95,7 @@ Result<Connector::Addresses> Connector::look_up(const Endpoint& endpoint, const 
     return found;
 }
 
-Result<Descriptor> Connector::connect(const Endpoint& endpoint, Duration patience, const Cancellation& cancellation) {
+Result<Descriptor> Connector::connect(const Endpoint& endpoint, Duration timeout, const Cancellation& cancellation) {
     const auto addresses = look_up(endpoint, cancellation);
     if (!addresses) {
         return addresses.fault();
@@ -104,7 +103,7 @@ Result<Descriptor> Connector::connect(const Endpoint& endpoint, Duration patienc
     int error = 0;
     for (const addrinfo* address = addresses->list.get(); address != nullptr; address = address->ai_next) {
         Descriptor socket(::socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
-        error = connect_socket(socket, *address, SteadyClock::now() + patience, cancellation);
+        error = connect_socket(socket, *address, SteadyClock::now() + timeout, cancellation);
         if (cancellation.cancelled()) {
             return cancelled_fault(false);
         }
@@ -118,10 +117,8 @@ Result<Descriptor> Connector::connect(const Endpoint& endpoint, Duration patienc
             return socket;
         }
     }
-    return Fault{
-        FaultKind::unreachable,
-        fmt::format("cannot connect to {}: {}. {}", to_url(endpoint), error_text(error), connect_advice(error)), 0,
-        false};
+    return unreachable(
+        fmt::format("cannot connect to {}: {}. {}", to_url(endpoint), error_text(error), connect_advice(error)));
 }
 
 }  // namespace m2m::modbus

@@ -15,8 +15,8 @@ namespace m2m::modbus {
 /// an unknown name as a refused connection.
 class Connector {
 public:
-    /// The socket does not block. `patience` is for each of the host's addresses.
-    Result<Descriptor> connect(const Endpoint& endpoint, Duration patience, const Cancellation& cancellation);
+    /// The socket does not block. `timeout` applies to each of the host's addresses.
+    Result<Descriptor> connect(const Endpoint& endpoint, Duration timeout, const Cancellation& cancellation);
 
 private:
     struct Addresses {
@@ -27,7 +27,7 @@ private:
     static Addresses ask_resolver(const Endpoint& endpoint, int flags);
     Result<Addresses> look_up(const Endpoint& endpoint, const Cancellation& cancellation);
 
-    /// Outlives a call that gave up on it, so that a stalled resolver costs one thread and not one for each try.
+    /// A look-up that timed out is kept, so that a stalled resolver costs only one thread.
     std::future<Addresses> look_up_;
 };
 

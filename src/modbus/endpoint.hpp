@@ -22,19 +22,19 @@ struct Endpoint {
     Transport transport = Transport::tcp;
     std::string host;
     std::uint16_t port = 502;
-    std::string path;  ///< of the serial port
+    std::string path;  ///< Names the serial port.
     int baud = 19200;
     Framing framing;
-    bool echo = false;  ///< the adapter returns each request before the reply
+    bool echo = false;  ///< The adapter returns each request before the reply.
 
     bool operator==(const Endpoint&) const = default;
 };
 
-// These three throw UsageError, with what is wrong and the remedy but no place.
+// These three throw UsageError. The caller adds where the mistake is.
 
-/// rtu:///dev/ttyUSB0, tcp://host[:502] or rtu+tcp://host:port.
+/// Accepts rtu:///dev/ttyUSB0, tcp://host[:502] or rtu+tcp://host:port.
 Endpoint parse_url(std::string_view url);
-/// 8E1, 8N2 and so on, in any letter case.
+/// Accepts 8E1, 8N2 and so on, in any letter case.
 Framing parse_framing(std::string_view text);
 /// Refuses a rate that libmodbus would silently replace by 9600.
 int checked_baud(std::int64_t baud);

@@ -41,7 +41,7 @@ std::string_view exception_text(std::uint8_t code) {
 
 std::string subject_of(const Request& request) {
     std::string text = fmt::format("function {:02}", request.pdu[0]);
-    if (request.function() <= Function::read_input_registers || request.writes()) {
+    if (request.has_address()) {
         text += fmt::format(" at wire address {}", word_at(request.pdu, 1));
     }
     return text;
@@ -98,6 +98,10 @@ std::string permission_advice(const std::string& path) {
 
 }  // namespace
 
+Fault unreachable(std::string message, bool sent) {
+    return {FaultKind::unreachable, std::move(message), 0, sent};
+}
+
 Fault exception_fault(const Request& request, std::uint8_t code) {
     if (code == gateway_path_unavailable) {
         return {FaultKind::gateway,
@@ -119,7 +123,7 @@ Fault exception_fault(const Request& request, std::uint8_t code) {
             code};
 }
 
-Fault silence_fault(const Endpoint& endpoint, std::uint8_t unit, Duration timeout) {
+Fault timeout_fault(const Endpoint& endpoint, std::uint8_t unit, Duration timeout) {
     std::string advice;
     if (endpoint.transport == Transport::tcp) {
         advice = "Check the unit address and the timeout; a transparent serial server needs rtu+tcp://";
@@ -140,15 +144,14 @@ Fault flaw_fault(const Endpoint& endpoint, std::uint8_t unit, Flaw flaw) {
     return {FaultKind::corrupt, fmt::format("no valid reply from unit {}: {}", unit, flaw_text(endpoint, flaw))};
 }
 
-Fault chatter_fault() {
+Fault busy_line_fault() {
     return {FaultKind::corrupt,
             "the line never falls silent. Check for a second master on it, and for missing bias resistors", 0, false};
 }
 
 Fault open_fault(const Endpoint& endpoint, int error) {
     const auto because = [&](std::string_view reason, std::string_view advice) {
-        return Fault{FaultKind::unreachable, fmt::format("cannot open {}: {}. {}", endpoint.path, reason, advice), 0,
-                     false};
+        return unreachable(fmt::format("cannot open {}: {}. {}", endpoint.path, reason, advice));
     };
     switch (error) {
         case EACCES:
@@ -180,20 +183,17 @@ Fault open_fault(const Endpoint& endpoint, int error) {
 
 Fault loss_fault(const Endpoint& endpoint, int error, bool sent) {
     if (endpoint.transport == Transport::rtu) {
-        return {FaultKind::unreachable,
-                fmt::format("lost {}. Was the adapter unplugged? It is opened again when it is back", endpoint.path), 0,
-                sent};
+        return unreachable(
+            fmt::format("lost {}. Was the adapter unplugged? It is opened again when it is back", endpoint.path), sent);
     }
     if (error == ECONNRESET || error == EPIPE) {
-        return {FaultKind::unreachable,
-                fmt::format("{} closed the connection. Many gateways allow only one; check that no other client uses "
-                            "it",
-                            to_url(endpoint)),
-                0, sent};
+        return unreachable(
+            fmt::format("{} closed the connection. Many gateways allow only one; check that no other client uses it",
+                        to_url(endpoint)),
+            sent);
     }
-    return {FaultKind::unreachable,
-            fmt::format("lost the connection to {}: {}. Check the network", to_url(endpoint), error_text(error)), 0,
-            sent};
+    return unreachable(
+        fmt::format("lost the connection to {}: {}. Check the network", to_url(endpoint), error_text(error)), sent);
 }
 
 Fault cancelled_fault(bool sent) {

@@ -7,21 +7,21 @@
 namespace m2m::modbus {
 namespace {
 
-/// The unit before the PDU, and the checksum after it.
+/// An RTU frame adds the unit id and the checksum to the PDU.
 constexpr std::size_t rtu_overhead = 3;
-/// The transaction id, two zero bytes, the length of the rest, and the unit.
+/// The header has the transaction id, two zero bytes, the length and the unit id.
 constexpr std::size_t tcp_header_size = 7;
 
-constexpr Piece noise_byte{Piece::Kind::noise, 1};
+constexpr Token noise_byte{Token::Kind::noise, 1};
 
-Piece unfinished_unless_ended(const Expected& expected) {
-    return expected.ended ? noise_byte : Piece{};
+Token unfinished_unless_ended(const Expected& expected) {
+    return expected.ended ? noise_byte : Token{};
 }
 
-Piece next_rtu_piece(const Expected& expected, ByteView bytes) {
-    Piece piece = noise_byte;
+Token next_rtu_token(const Expected& expected, ByteView bytes) {
+    Token token = noise_byte;
     bool unfinished = false;
-    for (const Ledger::Entry& entry : expected.open) {
+    for (const auto& entry : expected.open) {
         const std::size_t pdu_size = entry.request.unit == bytes[0] ? fitting_size(entry.request, bytes.subspan(1)) : 0;
         const std::size_t size = pdu_size + rtu_overhead;
         if (pdu_size == 0) {
@@ -30,17 +30,17 @@ Piece next_rtu_piece(const Expected& expected, ByteView bytes) {
         if (bytes.size() < size) {
             unfinished = true;
         } else if (crc16(bytes.first(size)) != 0) {
-            // A whole reply may begin inside what was really a short one, so only one byte is given up.
-            piece = {Piece::Kind::damaged, 1};
+            // A valid reply may begin inside a truncated one, so only one byte is skipped.
+            token = {Token::Kind::damaged, 1};
         } else if (!expected.ended || bytes.size() == size) {
-            // After the end, a frame with more behind it is just data inside a reply that was cut short.
-            return {Piece::Kind::reply, size, bytes[0], 0, bytes.subspan(1, pdu_size)};
+            // Once the input has ended, a frame with more bytes behind it is only data in a truncated reply.
+            return {Token::Kind::reply, size, bytes[0], 0, bytes.subspan(1, pdu_size)};
         }
     }
-    return unfinished ? unfinished_unless_ended(expected) : piece;
+    return unfinished ? unfinished_unless_ended(expected) : token;
 }
 
-/// The size of the frame that the bytes begin with; zero if they do not begin with a header.
+/// Returns zero if the bytes do not begin with a header.
 std::size_t tcp_frame_size(ByteView bytes) {
     if (bytes.size() < tcp_header_size || word_at(bytes, 2) != 0) {
         return 0;
@@ -49,7 +49,7 @@ std::size_t tcp_frame_size(ByteView bytes) {
     return size > tcp_header_size && size <= max_frame_size ? size : 0;
 }
 
-Piece next_tcp_piece(const Expected& expected, ByteView bytes) {
+Token next_tcp_token(const Expected& expected, ByteView bytes) {
     if (bytes.size() < tcp_header_size) {
         return unfinished_unless_ended(expected);
     }
@@ -59,8 +59,8 @@ Piece next_tcp_piece(const Expected& expected, ByteView bytes) {
     }
     const std::uint16_t transaction = word_at(bytes, 0);
     const std::uint8_t unit = bytes[tcp_header_size - 1];
-    const auto entry = std::ranges::find_if(
-        expected.open, [&](const Ledger::Entry& each) { return each.request.transaction == transaction; });
+    const auto entry =
+        std::ranges::find_if(expected.open, [&](const auto& each) { return each.request.transaction == transaction; });
     if (bytes.size() < size) {
         return entry == expected.open.end() ? noise_byte : unfinished_unless_ended(expected);
     }
@@ -68,15 +68,15 @@ Piece next_tcp_piece(const Expected& expected, ByteView bytes) {
     const ByteView pdu = bytes.subspan(tcp_header_size, size - tcp_header_size);
     if (entry == expected.open.end()) {
         const bool mislabelled = !expected.open.empty() && answers(expected.open.back().request, pdu);
-        return mislabelled ? Piece{Piece::Kind::damaged, size} : noise_byte;
+        return mislabelled ? Token{Token::Kind::damaged, size} : noise_byte;
     }
-    // There is no checksum. A frame that was cut short and filled up by the next shows only in what is left over.
+    // There is no checksum, so only the leftover bytes show that a truncated frame ran into the next.
     const ByteView rest = bytes.subspan(size);
     const bool aligned = rest.size() < tcp_header_size || tcp_frame_size(rest) != 0;
     if (!aligned || entry->request.unit != unit || !answers(entry->request, pdu)) {
-        return {Piece::Kind::damaged, size};
+        return {Token::Kind::damaged, size};
     }
-    return {Piece::Kind::reply, size, unit, transaction, pdu};
+    return {Token::Kind::reply, size, unit, transaction, pdu};
 }
 
 Flaw diagnose_rtu(const Request& request, ByteView bytes) {
@@ -107,12 +107,8 @@ Flaw diagnose_tcp(const Request& request, ByteView bytes) {
 void encode_frame(Transport transport, const Request& request, Bytes& frame) {
     frame.clear();
     if (transport == Transport::tcp) {
-        frame = {static_cast<std::uint8_t>(request.transaction >> 8U),
-                 static_cast<std::uint8_t>(request.transaction),
-                 0,
-                 0,
-                 0,
-                 static_cast<std::uint8_t>(request.pdu.size() + 1)};
+        const auto length = static_cast<std::uint16_t>(request.pdu.size() + 1);
+        append_words(frame, std::array<std::uint16_t, 3>{request.transaction, 0, length});
     }
     frame.push_back(request.unit);
     frame.insert(frame.end(), request.pdu.begin(), request.pdu.end());
@@ -123,17 +119,17 @@ void encode_frame(Transport transport, const Request& request, Bytes& frame) {
     }
 }
 
-Piece next_piece(const Expected& expected, ByteView bytes) {
+Token next_token(const Expected& expected, ByteView bytes) {
     const ByteView head = bytes.first(std::min(bytes.size(), expected.echo.size()));
     if (!head.empty() && std::equal(head.begin(), head.end(), expected.echo.begin())) {
         if (head.size() == expected.echo.size()) {
-            return {Piece::Kind::echo, head.size()};
+            return {Token::Kind::echo, head.size()};
         }
         if (!expected.ended) {
             return {};
         }
     }
-    return expected.transport == Transport::tcp ? next_tcp_piece(expected, bytes) : next_rtu_piece(expected, bytes);
+    return expected.transport == Transport::tcp ? next_tcp_token(expected, bytes) : next_rtu_token(expected, bytes);
 }
 
 Flaw diagnose(Transport transport, const Request& request, ByteView bytes) {

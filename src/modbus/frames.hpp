@@ -1,29 +1,28 @@
 #pragma once
 
-#include "modbus/ledger.hpp"
+#include "modbus/outstanding_requests.hpp"
 
-// Finds replies in the bytes of a line. No I/O, and any bytes are safe.
+// These functions encode and recognise frames. They accept any bytes.
 namespace m2m::modbus {
 
-/// The shortest reply: an RTU exception.
+/// The shortest reply is an RTU exception.
 constexpr std::size_t min_frame_size = 5;
 constexpr std::size_t max_frame_size = 260;
 
-/// The request as it appears on the line.
 void encode_frame(Transport transport, const Request& request, Bytes& frame);
 
-/// What received bytes begin with.
-struct Piece {
+/// The first item in the received bytes.
+struct Token {
     enum class Kind {
-        unfinished,  ///< the start of a reply or an echo; wait for more
-        noise,       ///< a byte that begins neither
+        unfinished,  ///< A reply or an echo has begun.
+        noise,       ///< This byte begins neither.
         echo,
-        damaged,  ///< has the place and length of a reply, but fails a check
-        reply,    ///< intact, and fits an open request
+        damaged,  ///< It looks like a reply but fails a check.
+        reply,    ///< It is intact and fits an outstanding request.
     };
 
     Kind kind = Kind::unfinished;
-    std::size_t size = 0;  ///< how many bytes to move on by
+    std::size_t size = 0;  ///< How many bytes it consumes.
     std::uint8_t unit = 0;
     std::uint16_t transaction = 0;
     ByteView pdu;
@@ -32,15 +31,15 @@ struct Piece {
 /// What the bytes may hold.
 struct Expected {
     Transport transport = Transport::rtu;
-    std::span<const Ledger::Entry> open;
-    ByteView echo;       ///< the frame that was sent, if a copy of it would be an echo
-    bool ended = false;  ///< no more bytes will come, so nothing is `unfinished`
+    std::span<const OutstandingRequest> open;
+    ByteView echo;       ///< The frame that was sent, unless its copy would be the reply.
+    bool ended = false;  ///< No more bytes will come.
 };
 
 /// `bytes` must not be empty.
-Piece next_piece(const Expected& expected, ByteView bytes);
+Token next_token(const Expected& expected, ByteView bytes);
 
-/// Why bytes that came instead of a reply are none.
+/// Why the received bytes are not a valid reply.
 enum class Flaw { garbled, cut_short, wrong_unit, wrong_transaction, mismatch };
 
 Flaw diagnose(Transport transport, const Request& request, ByteView bytes);

@@ -16,29 +16,25 @@ namespace {
 
 using std::chrono::microseconds;
 
-/// Allows for one lost SYN, which is repeated after a second.
-constexpr Duration min_connect_patience{2000};
+/// This allows for one lost SYN, which is repeated after a second.
+constexpr Duration min_connect_timeout{2000};
 constexpr std::uint8_t max_libmodbus_rtu_unit = 247;
-/// Nothing can wake libmodbus while it waits on a serial port, so it never gets longer than this.
+/// Nothing can wake libmodbus while it waits on a serial port, so it may wait only this long.
 constexpr std::chrono::seconds max_uncancellable_wait{1};
-/// libmodbus calls select() three times for a reply. That takes longer the higher the descriptor, so with hundreds of
-/// buses each would cost more than the last; and it aborts from FD_SETSIZE on.
-constexpr int libmodbus_descriptors = 256;
-static_assert(libmodbus_descriptors <= FD_SETSIZE);
-/// Fills the buffer before libmodbus does, to show how far it got when it fails.
+/// The buffer is filled with this, to show how much libmodbus had read when it fails.
 constexpr std::uint8_t untouched = 0xA7;
 
-/// Keeps SIGPIPE from this thread while it lives. libmodbus sends RTU with write(), which raises it on a socket.
-class SigpipeShield {
+/// Blocks SIGPIPE in this thread. libmodbus sends RTU with write(), which raises it on a socket.
+class SigpipeBlocker {
 public:
-    SigpipeShield() {
+    SigpipeBlocker() {
         sigemptyset(&pipe_);
         sigaddset(&pipe_, SIGPIPE);
         pthread_sigmask(SIG_BLOCK, &pipe_, &before_);
     }
-    SigpipeShield(const SigpipeShield&) = delete;
-    SigpipeShield& operator=(const SigpipeShield&) = delete;
-    ~SigpipeShield() {
+    SigpipeBlocker(const SigpipeBlocker&) = delete;
+    SigpipeBlocker& operator=(const SigpipeBlocker&) = delete;
+    ~SigpipeBlocker() {
         const int error = errno;
         if (error == EPIPE) {
             const timespec no_wait{};
@@ -53,15 +49,15 @@ private:
     sigset_t before_{};
 };
 
-/// For the whole frame.
-void set_patience(modbus_t* context, microseconds patience) {
-    const auto count = std::max<microseconds::rep>(patience.count(), 1);
+/// The timeout applies to the whole frame.
+void set_timeout(modbus_t* context, microseconds timeout) {
+    const auto count = std::max<microseconds::rep>(timeout.count(), 1);
     modbus_set_response_timeout(context, static_cast<std::uint32_t>(count / 1'000'000),
                                 static_cast<std::uint32_t>(count % 1'000'000));
     modbus_set_byte_timeout(context, 0, 0);
 }
 
-/// How many bytes left, or -1 and errno.
+/// Returns the number of bytes sent, or -1 with errno set.
 ssize_t send_frame(modbus_t* context, Transport transport, const Request& request, ByteView frame) {
     const int size = static_cast<int>(1 + request.pdu.size());
     if (transport == Transport::tcp) {
@@ -75,7 +71,7 @@ ssize_t send_frame(modbus_t* context, Transport transport, const Request& reques
     if (transport == Transport::rtu) {
         return modbus_send_raw_request(context, frame.data(), size);
     }
-    const SigpipeShield shield;
+    const SigpipeBlocker blocker;
     return modbus_send_raw_request(context, frame.data(), size);
 }
 
@@ -90,11 +86,11 @@ Result<> Line::open(Duration timeout) {
         port_ = std::move(*port);
         context_ = port_->context();
     } else {
-        auto socket = connector_.connect(endpoint_, std::max(timeout, min_connect_patience), cancellation_);
+        auto socket = connector_.connect(endpoint_, std::max(timeout, min_connect_timeout), cancellation_);
         if (!socket) {
             return socket.fault();
         }
-        // The context only chooses the framing; it never opens what it is told of here.
+        // The context only selects the framing. It never opens this port or device.
         socket_context_.reset(endpoint_.transport == Transport::tcp
                                   ? modbus_new_tcp(nullptr, endpoint_.port)
                                   : modbus_new_rtu("socket", endpoint_.baud, 'N', 8, 1));
@@ -104,14 +100,14 @@ Result<> Line::open(Duration timeout) {
         socket_ = std::move(*socket);
         context_ = socket_context_.get();
         modbus_set_socket(context_, socket_.get());
-        cancellation_.cover(socket_.get());
+        cancellation_.set_socket(socket_.get());
     }
     descriptor_ = modbus_get_socket(context_);
     return Done{};
 }
 
 void Line::close() {
-    cancellation_.cover(-1);
+    cancellation_.set_socket(-1);
     context_ = nullptr;
     descriptor_ = -1;
     port_.reset();
@@ -157,27 +153,28 @@ Line::Input Line::read_bytes(Instant deadline) {
     return {};
 }
 
-microseconds Line::rtu_frame_patience(const Request& request) const {
+microseconds Line::rtu_frame_timeout(const Request& request) const {
     constexpr Duration for_pauses{100};
     return wire_time(endpoint_, reply_size(request) + 3) + for_pauses;
 }
 
-bool Line::can_frame(const Request& request) const {
-    // libmodbus does not know how long these two replies are.
+bool Line::can_read_frame(const Request& request) const {
+    // libmodbus does not know the length of these two replies. It receives with select(), and so would abort the
+    // process from descriptor FD_SETSIZE on. Sending and opening a serial port do not use select().
     if (request.function() == Function::diagnostics || request.function() == Function::read_file_records ||
-        descriptor_ >= libmodbus_descriptors) {
+        descriptor_ >= FD_SETSIZE) {
         return false;
     }
     return endpoint_.transport == Transport::tcp ||
-           (request.unit <= max_libmodbus_rtu_unit && rtu_frame_patience(request) <= max_uncancellable_wait);
+           (request.unit <= max_libmodbus_rtu_unit && rtu_frame_timeout(request) <= max_uncancellable_wait);
 }
 
 Line::Input Line::read_frame(const Request& request, Instant deadline) {
     if (endpoint_.transport == Transport::tcp) {
-        set_patience(context_, std::chrono::ceil<microseconds>(deadline - SteadyClock::now()));
+        set_timeout(context_, std::chrono::ceil<microseconds>(deadline - SteadyClock::now()));
     } else if (cancellation_.wait(descriptor_, POLLIN, deadline)) {
         modbus_set_slave(context_, request.unit);
-        set_patience(context_, rtu_frame_patience(request));
+        set_timeout(context_, rtu_frame_timeout(request));
     } else {
         return {};
     }
@@ -188,7 +185,7 @@ Line::Input Line::read_frame(const Request& request, Instant deadline) {
     if (size > 0) {
         return {ByteView(buffer_).first(static_cast<std::size_t>(size))};
     }
-    // It met noise, an echo or another unit's frame, and does not say how much it took. The reply may start in there.
+    // libmodbus met noise, an echo or another unit's frame. The reply may start in the bytes that it read.
     const auto last = std::find_if(buffer_.rbegin(), buffer_.rend(), [](auto byte) { return byte != untouched; });
     const bool lost = size < 0 && error != ETIMEDOUT && error != EAGAIN && error < MODBUS_ENOBASE;
     return {ByteView(buffer_.begin(), last.base()), lost ? error : 0, false};

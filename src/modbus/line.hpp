@@ -6,14 +6,14 @@
 
 namespace m2m::modbus {
 
-/// The port or connection of a bus, with its libmodbus context: moves frames, and judges none.
+/// The port or connection of a bus, with its libmodbus context. It moves frames without checking them.
 class Line {
 public:
-    /// Valid until the next read.
+    /// The bytes are valid until the next read.
     struct Input {
         ByteView bytes;
-        int error = 0;      ///< the errno, if the line is lost
-        bool exact = true;  ///< false if the last bytes may be missing
+        int error = 0;      ///< The errno, if the line is lost.
+        bool exact = true;  ///< False if the last bytes may be missing.
     };
 
     Line(Endpoint endpoint, Cancellation& cancellation) : endpoint_(std::move(endpoint)), cancellation_(cancellation) {}
@@ -22,25 +22,23 @@ public:
     Result<> open(Duration timeout);
     bool is_open() const { return context_ != nullptr; }
     void close();
-    /// Closes, and withdraws what the peer has not acknowledged: a write must not arrive minutes later.
+    /// Closes and discards unacknowledged data, so that a write cannot arrive minutes later.
     void abort();
     /// Whether the peer of a connection has yet to acknowledge what was sent.
     bool unacknowledged() const;
 
-    /// `frame` is the request, encoded.
     Result<> send(const Request& request, ByteView frame);
 
-    /// Whatever comes first; nothing at the deadline, or when cancelled.
+    /// Returns the first bytes that arrive, or none at the deadline or when cancelled.
     Input read_bytes(Instant deadline);
 
-    /// Whether read_frame() can take the reply to this request.
-    bool can_frame(const Request& request) const;
+    bool can_read_frame(const Request& request) const;
     /// Has libmodbus receive one frame, which must begin before the deadline.
     Input read_frame(const Request& request, Instant deadline);
 
 private:
     bool is_serial() const { return endpoint_.transport == Transport::rtu; }
-    std::chrono::microseconds rtu_frame_patience(const Request& request) const;
+    std::chrono::microseconds rtu_frame_timeout(const Request& request) const;
 
     Endpoint endpoint_;
     Cancellation& cancellation_;

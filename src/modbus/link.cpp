@@ -53,8 +53,6 @@ public:
         return Bytes(reply->begin() + 2, reply->end());
     }
 
-    Result<> echo_test(Unit unit) override { return confirm(echo_test_request(unit.id), unit); }
-
     Instant ready_at(std::uint8_t unit) const override { return master_.ready_at(unit); }
 
     void cancel() override { master_.cancellation().cancel(); }
@@ -124,9 +122,9 @@ std::unique_ptr<Link> make_link(const std::string& name, const Endpoint& endpoin
 }
 
 std::size_t max_links() {
-    // The broker, the store and the HTTP server with its clients.
+    // These descriptors are for the broker, the store and HTTP.
     constexpr std::size_t reserved = 124;
-    // The line, its cancellation, and either a name look-up or the watcher of a serial port.
+    // A link needs one for its line, one to cancel it, and one for a name look-up or to watch a serial port.
     constexpr std::size_t each = 3;
     return (FD_SETSIZE - reserved) / each;
 }

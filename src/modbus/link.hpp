@@ -13,11 +13,11 @@
 
 namespace m2m::modbus {
 
-/// Registers; or bits, one in each element as 0 or 1.
+/// Each element is a register, or one bit as 0 or 1.
 using Words = std::vector<std::uint16_t>;
 using Bytes = std::vector<std::uint8_t>;
 
-/// Whom a request is for.
+/// The device that a request is for.
 struct Unit {
     std::uint8_t id = 1;
     /// How long the reply may take to begin.
@@ -30,19 +30,19 @@ struct Traffic {
     static constexpr std::array<double, 10> latency_bounds{0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1};
 
     std::uint64_t requests = 0;
-    std::array<std::uint64_t, 5> errors{};  ///< by FaultKind, without `cancelled`
-    std::chrono::microseconds busy{};       ///< spent on requests, with their silences and timeouts
-    /// Answered requests by bucket, not cumulative; the last is for those above every bound.
+    std::array<std::uint64_t, 5> errors{};  ///< The index is a FaultKind other than `cancelled`.
+    std::chrono::microseconds busy{};       ///< This includes pauses and timeouts.
+    /// Counts each answered request in one bucket. The last is for those above every bound.
     std::array<std::uint64_t, latency_bounds.size() + 1> latencies{};
     std::chrono::microseconds latency_sum{};
-    bool echo = false;  ///< the adapter has been heard to return requests
+    bool echo = false;  ///< The adapter was seen to echo requests.
 };
 
 /// The master's end of one line. It connects when first needed and again after a loss, never sends a write twice,
 /// and returns only a reply that provably answers the request. One thread uses it, except where noted.
 ///
-/// After an RTU request has gone unanswered, the next to that unit is preceded by a short read that gets the line back
-/// in step. A request too large for a frame throws std::invalid_argument.
+/// After an RTU request has gone unanswered, a short read resynchronizes that unit before its next request.
+/// A request too large for a frame throws std::invalid_argument.
 class Link {
 public:
     virtual ~Link() = default;
@@ -57,30 +57,28 @@ public:
     virtual Result<> write_coils(Unit unit, std::uint16_t address, std::span<const std::uint16_t> states) = 0;
     /// Function 16.
     virtual Result<> write_registers(Unit unit, std::uint16_t address, std::span<const std::uint16_t> words) = 0;
-    /// Function 16 to unit 0. Nobody answers; the line then rests while the devices act on it.
+    /// Function 16 to unit 0. There is no reply, and the line pauses while the devices act.
     virtual Result<> broadcast_registers(std::uint16_t address, std::span<const std::uint16_t> words) = 0;
-    /// Function 20, with one sub-request of `count` registers for each of `records`; their words in that order.
+    /// Function 20. It returns `count` registers for each of `records`, in that order.
     virtual Result<Words> read_file_records(Unit unit, std::uint16_t file, std::span<const std::uint16_t> records,
                                             std::uint16_t count) = 0;
-    /// Function 17: the bytes after the byte count.
+    /// Function 17. It returns the bytes after the byte count.
     virtual Result<Bytes> report_server_id(Unit unit) = 0;
-    /// Function 08, sub-function 0.
-    virtual Result<> echo_test(Unit unit) = 0;
 
-    /// When the unit may be asked again. After a timeout it gets time to finish a late reply; a request made
-    /// earlier waits, so a scheduler serves the other units first.
+    /// After a timeout, a unit gets until this time to finish a late reply. An earlier request would wait, so a
+    /// scheduler should serve the other units first.
     virtual Instant ready_at(std::uint8_t unit) const = 0;
 
-    /// From any thread: the request under way, and every later one, ends at once as `cancelled`.
+    /// Ends the current request and all later ones as `cancelled`. Any thread may call it.
     virtual void cancel() = 0;
-    /// From any thread.
+    /// Any thread may call it.
     virtual Traffic traffic() const = 0;
 };
 
-/// Touches nothing until the first request. `name` is the bus's, for the log.
+/// The link opens nothing until the first request. `name` names the bus in log messages.
 std::unique_ptr<Link> make_link(const std::string& name, const Endpoint& endpoint);
 
-/// How many links one process can hold before libmodbus would meet a descriptor that select() cannot take.
+/// How many links fit in one process with all descriptors below FD_SETSIZE, where libmodbus can receive.
 std::size_t max_links();
 
 }  // namespace m2m::modbus

@@ -1,21 +1,21 @@
 #pragma once
 
 #include "modbus/line.hpp"
-#include "modbus/reception.hpp"
+#include "modbus/reply_parser.hpp"
 
 namespace m2m::modbus {
 
-/// Runs requests over one line, one at a time: connects, keeps the silences, and gets back in step after a fault.
+/// Runs requests over one line, one at a time. It connects, keeps the pauses and resynchronizes after a fault.
 class Master {
 public:
     Master(std::string name, const Endpoint& endpoint);
 
-    /// The PDU of the reply, valid until the next call. An exception is a fault.
+    /// Returns the reply's PDU, which is valid until the next call. A Modbus exception is a fault.
     Result<ByteView> ask(const Request& request, Duration timeout);
     Result<> broadcast(const Request& request);
 
     Instant ready_at(std::uint8_t unit) const { return ready_at_[unit]; }
-    /// Whether the adapter returned the last request that would have shown it.
+    /// Whether the adapter was last seen to echo requests.
     bool hears_echo() const { return hears_echo_; }
     Cancellation& cancellation() { return cancellation_; }
 
@@ -25,7 +25,7 @@ private:
     template <typename Attempt>
     auto with_line(const Request& request, Duration timeout, Attempt attempt) -> decltype(attempt());
     Result<> await_silence(Duration timeout);
-    Result<> get_in_step(const Request& request, Duration timeout);
+    Result<> resynchronize(const Request& request, Duration timeout);
     Result<> send(Request request, bool probe);
     Result<ByteView> exchange(const Request& request, Duration timeout, bool probe);
     Result<> await_reply(const Request& request, Duration timeout);
@@ -38,15 +38,15 @@ private:
     Endpoint endpoint_;
     Cancellation cancellation_;
     Line line_;
-    Ledger ledger_;
-    Reception reception_;
+    OutstandingRequests requests_;
+    ReplyParser parser_;
 
     Bytes frame_;
     Request last_answered_;
     std::uint16_t transaction_ = 0;
-    Instant busy_until_;  ///< the end of the last byte on the line, in either direction
+    Instant busy_until_;  ///< When the last byte on the line ends, sent or received.
     Instant heard_at_;
-    Instant wary_until_;  ///< till then the line is not taken to be clean
+    Instant noisy_until_;  ///< Until then, noise or late replies are expected.
     std::array<Instant, 256> ready_at_{};
     int silent_requests_ = 0;
     bool hears_echo_ = false;

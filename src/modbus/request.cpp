@@ -12,15 +12,8 @@ namespace {
 constexpr std::size_t max_pdu = MODBUS_MAX_PDU_LENGTH;
 constexpr std::uint8_t file_reference_type = 6;
 constexpr std::size_t sub_request_size = 7;
-/// The function, the address, and the value or count: what the reply to a write repeats.
+/// The reply to a write repeats the function, the address, and the value or count.
 constexpr std::size_t confirmation_size = 5;
-
-void append_words(Bytes& pdu, std::span<const std::uint16_t> words) {
-    for (const std::uint16_t word : words) {
-        pdu.push_back(static_cast<std::uint8_t>(word >> 8U));
-        pdu.push_back(static_cast<std::uint8_t>(word));
-    }
-}
 
 Request two_word_request(std::uint8_t unit, Function function, std::uint16_t first, std::uint16_t second) {
     Request request{unit};
@@ -45,7 +38,7 @@ bool is_confirmed_by_head(const Request& request) {
     return request.writes() || request.function() == Function::diagnostics;
 }
 
-/// One record in the reply to function 20: its length, the reference type, and its registers.
+/// A record in the reply to function 20 has its length, the reference type and its registers.
 std::size_t sub_reply_size(const Request& request) {
     return 2 + 2 * std::size_t{word_at(request.pdu, 7)};
 }
@@ -61,6 +54,13 @@ bool records_fit(const Request& request, ByteView reply) {
 }
 
 }  // namespace
+
+void append_words(Bytes& bytes, std::span<const std::uint16_t> words) {
+    for (const std::uint16_t word : words) {
+        bytes.push_back(static_cast<std::uint8_t>(word >> 8U));
+        bytes.push_back(static_cast<std::uint8_t>(word));
+    }
+}
 
 bool Request::writes() const {
     return function() == Function::write_coil || function() == Function::write_register ||

@@ -1,11 +1,8 @@
 #pragma once
 
-#include <cstdint>
-#include <span>
-
 #include "modbus/link.hpp"
 
-// Requests, and what may answer them, as PDUs: the function code and its data. No I/O.
+// These functions build requests and check replies as PDUs (the function code and its data).
 namespace m2m::modbus {
 
 using ByteView = std::span<const std::uint8_t>;
@@ -24,15 +21,16 @@ enum class Function : std::uint8_t {
     read_file_records = 20,
 };
 
-/// Made only by the functions below.
+/// Only the functions below make one.
 struct Request {
     std::uint8_t unit = 1;
     Bytes pdu;
-    std::uint16_t transaction = 0;  ///< on Modbus TCP
+    std::uint16_t transaction = 0;  ///< Only Modbus TCP uses it.
 
     Function function() const { return static_cast<Function>(pdu.front()); }
     bool writes() const;
-    /// Whether the reply is a copy of the request, which an adapter's echo is too.
+    bool has_address() const { return function() <= Function::read_input_registers || writes(); }
+    /// Whether the reply is a copy of the request, and so looks like an adapter's echo.
     bool answered_by_copy() const;
 };
 
@@ -47,7 +45,8 @@ Request file_records_request(std::uint8_t unit, std::uint16_t file, std::span<co
 Request server_id_request(std::uint8_t unit);
 Request echo_test_request(std::uint8_t unit);
 
-/// High byte first.
+// The high byte of a word comes first.
+void append_words(Bytes& bytes, std::span<const std::uint16_t> words);
 inline std::uint16_t word_at(ByteView bytes, std::size_t offset) {
     return static_cast<std::uint16_t>(bytes[offset] << 8U | bytes[offset + 1]);
 }
@@ -56,10 +55,10 @@ inline bool is_exception(ByteView reply) {
     return (reply.front() & 0x80U) != 0;
 }
 
-/// The size of the reply if it is no exception; for function 17, the most that it can be.
+/// Returns the size of a normal reply. For function 17 that is the maximum.
 std::size_t reply_size(const Request& request);
 
-/// If `bytes` could begin a reply to the request, the size of that reply, which may be more than has come. Else zero.
+/// Returns the full size of the reply that `bytes` begin, or zero if they cannot begin a reply to the request.
 std::size_t fitting_size(const Request& request, ByteView bytes);
 
 /// Whether the PDU is a whole reply to the request, or an exception to it.
@@ -68,7 +67,7 @@ bool answers(const Request& request, ByteView pdu);
 /// Whether one reply, other than an exception, could answer both.
 bool share_replies(const Request& one, const Request& other);
 
-/// The registers or bits in a reply that answers a read of them or of file records, and is no exception.
+/// Extracts the registers, bits or file records from a normal reply to a read.
 Words reply_words(const Request& request, ByteView reply);
 
 }  // namespace m2m::modbus

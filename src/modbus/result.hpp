@@ -8,12 +8,12 @@
 namespace m2m::modbus {
 
 enum class FaultKind {
-    unreachable,  ///< the port cannot be opened, or the connection cannot be made or was lost
-    timeout,      ///< silence
-    corrupt,      ///< bytes came, but no valid reply to this request
-    refused,      ///< the device answered with an exception
-    gateway,      ///< a gateway answered for it, with exception 0A or 0B
-    cancelled,    ///< the bridge is stopping
+    unreachable,  ///< The port or connection cannot be opened, or was lost.
+    timeout,      ///< Nothing arrived.
+    corrupt,      ///< Bytes arrived, but no valid reply.
+    refused,      ///< The device answered with an exception.
+    gateway,      ///< A gateway answered with exception 0A or 0B.
+    cancelled,    ///< The bus is being stopped.
 };
 
 constexpr std::uint8_t illegal_function = 1;
@@ -24,10 +24,10 @@ constexpr std::uint8_t device_failure = 4;
 /// A request that did not succeed. That is an expected outcome, so it is returned and not thrown.
 struct Fault {
     FaultKind kind = FaultKind::timeout;
-    /// For people: what happened, the likely cause and the remedy. The same fault gives the same text.
+    /// Says what happened, the likely cause and the remedy. The same fault gives the same text.
     std::string message;
     std::uint8_t exception = 0;
-    /// False only if the request certainly did not leave, so that a write certainly had no effect.
+    /// False only if the request certainly was not sent, so that a write had no effect.
     bool sent = true;
 };
 

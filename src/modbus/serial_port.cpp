@@ -48,7 +48,7 @@ Result<std::unique_ptr<SerialPort>> SerialPort::open(const Endpoint& endpoint) {
     if (modbus_connect(port->context()) != 0) {
         return open_fault(endpoint, errno);
     }
-    // libmodbus's descriptor takes over the lock, so that closing it lets go of everything.
+    // libmodbus's descriptor takes over the lock, so that closing it releases everything.
     const int descriptor = modbus_get_socket(port->context());
     if (dup3(lock.get(), descriptor, O_CLOEXEC) < 0) {
         return open_fault(endpoint, errno);

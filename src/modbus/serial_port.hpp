@@ -17,7 +17,7 @@ struct FreeContext {
 };
 using Context = std::unique_ptr<modbus_t, FreeContext>;
 
-/// A serial port that libmodbus has opened and set up, held against other programs.
+/// A serial port that libmodbus has opened and set up, and that is locked against other programs.
 class SerialPort {
 public:
     static Result<std::unique_ptr<SerialPort>> open(const Endpoint& endpoint);

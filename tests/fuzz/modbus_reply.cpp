@@ -2,7 +2,7 @@
 
 #include "input.hpp"
 #include "modbus/crc.hpp"
-#include "modbus/reception.hpp"
+#include "modbus/reply_parser.hpp"
 
 using namespace m2m;
 using namespace m2m::modbus;
@@ -38,34 +38,34 @@ Request any_request(fuzz::Input& input) {
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
     fuzz::Input input{data, size};
     const auto transport = static_cast<Transport>(input.byte() % 3);
-    Ledger ledger;
-    Reception reception{transport, ledger};
+    OutstandingRequests requests;
+    ReplyParser parser{transport, requests};
     for (std::uint16_t transaction = 1; !input.empty() && transaction < 8; ++transaction) {
         auto request = any_request(input);
         request.transaction = transaction;
         Bytes frame;
         encode_frame(transport, request, frame);
-        ledger.add({request, {}, false});
+        requests.add({request, {}, false});
         const auto flags = input.byte();
-        reception.expect(frame, (flags & 0x80) != 0);
+        parser.expect(frame, (flags & 0x80) != 0);
         for (int pieces = flags % 4; pieces > 0; --pieces) {
             const auto piece = input.bytes(input.byte());
-            reception.take(piece);
-            if ((flags & 0x40) != 0) {  // no fuzzer would guess a checksum
+            parser.take(piece);
+            if ((flags & 0x40) != 0) {  // No fuzzer would guess a checksum.
                 const auto crc = crc16(piece);
-                reception.take(Bytes{static_cast<std::uint8_t>(crc), static_cast<std::uint8_t>(crc >> 8)});
+                parser.take(Bytes{static_cast<std::uint8_t>(crc), static_cast<std::uint8_t>(crc >> 8)});
             }
         }
-        reception.finish();
-        if (const auto reply = reception.reply(); !reply.empty()) {
+        parser.finish();
+        if (const auto reply = parser.reply(); !reply.empty()) {
             fuzz::require(answers(request, reply), "a reply answers its request");
             if (!is_exception(reply) && request.pdu[0] <= 4) {
                 fuzz::require(reply_words(request, reply).size() == word_at(request.pdu, 3), "a read is complete");
             } else if (!is_exception(reply) && request.function() == Function::read_file_records) {
                 fuzz::require(!reply_words(request, reply).empty(), "file records are complete");
             }
-        } else if (!reception.junk().empty()) {
-            diagnose(transport, request, reception.junk());
+        } else if (!parser.stray().empty()) {
+            diagnose(transport, request, parser.stray());
         }
     }
     return 0;

@@ -13,7 +13,7 @@ namespace m2m::modbus::test {
 namespace {
 
 Fault failure_of_a_read(const Endpoint& endpoint) {
-    return make_link("test", endpoint)->read({1, patience}, {Table::holding, 0, 1}).fault();
+    return make_link("test", endpoint)->read({1, long_timeout}, {Table::holding, 0, 1}).fault();
 }
 
 bool process_holds(const std::string& device) {
@@ -62,7 +62,7 @@ TEST_CASE("an unplugged adapter is let go at once, and reopened by its path") {
     REQUIRE(process_holds(device));
 
     peer.unplug();
-    for (const Instant end = SteadyClock::now() + patience; process_holds(device) && SteadyClock::now() < end;) {
+    for (const Instant end = SteadyClock::now() + long_timeout; process_holds(device) && SteadyClock::now() < end;) {
         std::this_thread::sleep_for(1ms);
     }
     CHECK_FALSE(process_holds(device));
@@ -110,7 +110,8 @@ TEST_CASE("a connection that stays silent is replaced") {
     Peer peer(Transport::tcp);
     peer.serve_a_read();
     peer.forget();
-    // Long enough for the kernel's delayed acknowledgement, whose absence would end the connection sooner.
+    // The timeout is long enough for the kernel's delayed acknowledgement, whose absence would end the connection
+    // sooner.
     for (int request = 0; request < 2; ++request) {
         CHECK(peer.start_read(0, 1, {1, 300ms}).get().fault().kind == FaultKind::timeout);
     }
@@ -118,7 +119,7 @@ TEST_CASE("a connection that stays silent is replaced") {
 }
 
 TEST_CASE("a refused connection is explained, and nothing was sent") {
-    // Bound, so that the port is nobody else's, but not listening.
+    // The socket is bound, so that nobody else has the port, but it does not listen.
     const Descriptor reserved(socket(AF_INET, SOCK_STREAM, 0));
     sockaddr_in address{AF_INET, 0, {htonl(INADDR_LOOPBACK)}, {}};
     socklen_t size = sizeof address;
@@ -133,10 +134,10 @@ TEST_CASE("a refused connection is explained, and nothing was sent") {
 
 TEST_CASE("cancelling ends the request under way, and sends no more") {
     Peer peer(GENERATE(Transport::rtu, Transport::tcp, Transport::rtu_over_tcp));
-    auto call = peer.start_write(5, 1, {1, 2 * patience});
+    auto call = peer.start_write(5, 1, {1, 2 * long_timeout});
     peer.expect("01 06 00 05 00 01");
     peer.link->cancel();
-    REQUIRE(call.wait_for(patience) == std::future_status::ready);
+    REQUIRE(call.wait_for(long_timeout) == std::future_status::ready);
     const Fault fault = call.get().fault();
     CHECK(fault.kind == FaultKind::cancelled);
     CHECK(fault.sent);
@@ -153,16 +154,16 @@ TEST_CASE("cancelling ends a connect that gets no answer") {
         CHECK_FALSE(other->read({1, 300ms}, {Table::holding, 0, 1}));
     }
 
-    auto call = peer.start_write(5, 1, {1, 2 * patience});
+    auto call = peer.start_write(5, 1, {1, 2 * long_timeout});
     CHECK(call.wait_for(100ms) == std::future_status::timeout);
     peer.link->cancel();
-    REQUIRE(call.wait_for(patience) == std::future_status::ready);
+    REQUIRE(call.wait_for(long_timeout) == std::future_status::ready);
     const Fault fault = call.get().fault();
     CHECK(fault.kind == FaultKind::cancelled);
     CHECK_FALSE(fault.sent);
 }
 
-TEST_CASE("a descriptor beyond what select() takes still works") {
+TEST_CASE("a link opens, sends and receives on either side of the last descriptor that select() takes") {
     rlimit limit{};
     getrlimit(RLIMIT_NOFILE, &limit);
     limit.rlim_cur = std::min<rlim_t>(limit.rlim_max, 4096);
@@ -170,11 +171,17 @@ TEST_CASE("a descriptor beyond what select() takes still works") {
         WARN("not tried: this process cannot have such a descriptor");
         return;
     }
+    Peer peer(GENERATE(Transport::rtu, Transport::tcp, Transport::rtu_over_tcp));
+    // The link opens its line at the first request, and gets the lowest free descriptors.
+    const int first_free = GENERATE(range(FD_SETSIZE - 4, FD_SETSIZE + 1));
     std::vector<Descriptor> taken;
-    while (taken.empty() || taken.back().get() < FD_SETSIZE) {
-        taken.emplace_back(open("/dev/null", O_RDONLY));
+    while (taken.empty() || taken.back().get() < first_free - 1) {
+        REQUIRE(taken.emplace_back(open("/dev/null", O_RDONLY)).get() >= 0);
     }
-    Peer(GENERATE(Transport::rtu, Transport::tcp, Transport::rtu_over_tcp)).serve_a_read();
+    peer.serve_a_read();
+    auto call = peer.start_write(5, 1);
+    peer.answer("01 06 00 05 00 01", "01 06 00 05 00 01");
+    CHECK(call.get());
     CHECK(max_links() >= 250);
 }
 

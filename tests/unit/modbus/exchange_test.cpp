@@ -8,8 +8,8 @@
 namespace m2m::modbus::test {
 namespace {
 
-constexpr Unit unit_17{17, patience};
-/// For requests that are meant to fail. What the peer sends has to arrive within it, on a busy machine too.
+constexpr Unit unit_17{17, long_timeout};
+/// The timeout of requests that are meant to fail. What the peer sends has to arrive within it, on a busy machine too.
 constexpr Duration brief = 500ms;
 
 }  // namespace
@@ -33,14 +33,9 @@ TEST_CASE("the manuals' example frames") {
         CHECK(*call.get() == Bytes{0x10, 0xFF, 0});
     }
     SECTION("EMMOD201: U12, at the unit that it has on RS-232") {
-        auto call = peer.start_read(107, 2, {255, patience});
+        auto call = peer.start_read(107, 2, {255, long_timeout});
         peer.answer("FF 03 00 6B 00 02", "FF 03 04 CC CD 42 8D");
         CHECK(*call.get() == Words{0xCCCD, 0x428D});
-    }
-    SECTION("EMMOD201: connection test") {
-        auto call = peer.start([](Link& link) { return link.echo_test(unit_17); });
-        peer.answer("11 08 00 00 AA 55", "11 08 00 00 AA 55");
-        CHECK(call.get());
     }
     SECTION("EMMOD201: setting a counter") {
         auto call = peer.start([](Link& link) { return link.write_registers(unit_17, 301, Words{0x000A, 0x0102}); });
@@ -48,7 +43,7 @@ TEST_CASE("the manuals' example frames") {
         CHECK(call.get());
     }
     SECTION("PEM735: the newest record of data recorder 1") {
-        auto call = peer.start([](Link& link) { return link.read_file_records({1, patience}, 9, Words{84}, 36); });
+        auto call = peer.start([](Link& link) { return link.read_file_records({1, long_timeout}, 9, Words{84}, 36); });
         peer.answer("01 14 07 06 00 09 00 54 00 24",
                     "01 14 4A 49 06 48 57 98 39 48 55 62 FA 48 57 88 29 48 56 D6 74 48 B9 C1 22 48 B9 BA 2B 48 BA AE "
                     "A2 48 BA 0D FB 43 FA E9 48 43 F8 53 7A 43 FA D1 49 43 FA 04 AF 42 C2 9A 3A 40 80 CC B5 4C 52 C2 "
@@ -59,7 +54,7 @@ TEST_CASE("the manuals' example frames") {
         CHECK(words[34] == 0x2009);
     }
     SECTION("several records in one request") {
-        auto call = peer.start([](Link& link) { return link.read_file_records({1, patience}, 4, Words{1, 2}, 2); });
+        auto call = peer.start([](Link& link) { return link.read_file_records({1, long_timeout}, 4, Words{1, 2}, 2); });
         peer.answer("01 14 0E 06 00 04 00 01 00 02 06 00 04 00 02 00 02",
                     "01 14 0C 05 06 0D FE 00 20 05 06 33 CD 00 40");
         CHECK(*call.get() == Words{0x0DFE, 0x0020, 0x33CD, 0x0040});
@@ -115,7 +110,7 @@ TEST_CASE("an exception comes back in words, and is counted by its kind") {
 TEST_CASE("a reply is found in pieces and behind noise") {
     Peer peer(GENERATE(Transport::rtu, Transport::tcp, Transport::rtu_over_tcp));
     const std::string noise = GENERATE("", "00", "FF 01 03");
-    // The second round meets the link wary of the line.
+    // In the second round the link expects noise, and reads the bytes directly.
     for (int round = 0; round < 2; ++round) {
         auto call = peer.start_read(0, 2);
         peer.expect("01 03 00 00 00 02");
@@ -127,7 +122,7 @@ TEST_CASE("a reply is found in pieces and behind noise") {
     }
 }
 
-TEST_CASE("a pause inside an RTU reply may outlast libmodbus's patience") {
+TEST_CASE("a pause inside an RTU reply may outlast libmodbus's timeout") {
     Peer peer(Transport::rtu);
     auto call = peer.start_read(0, 2);
     peer.expect("01 03 00 00 00 02");
@@ -203,13 +198,14 @@ TEST_CASE("the line is silent for 3.5 characters before each request") {
     peer.link = make_link("slow", peer.endpoint);
 
     auto calls = peer.start([](Link& link) {
-        return link.read({1, patience}, {Table::holding, 0, 1}) && link.read({2, patience}, {Table::holding, 0, 1});
+        return link.read({1, long_timeout}, {Table::holding, 0, 1}) &&
+               link.read({2, long_timeout}, {Table::holding, 0, 1});
     });
     peer.expect("01 03 00 00 00 01");
     const Instant replied = SteadyClock::now();
     peer.send(peer.frame("01 03 02 00 00"));
     peer.expect("02 03 00 00 00 01");
-    // 3.5 characters of 11 bits.
+    // The pause is 3.5 characters of 11 bits.
     CHECK(SteadyClock::now() - replied >= 32083us);
     peer.send(peer.frame("02 03 02 00 00"));
     CHECK(calls.get());
@@ -234,7 +230,7 @@ TEST_CASE("a late RTU reply is not taken for the next, though it has the same sh
         CHECK(*second.get() == Words{1, 2, 3});
     }
     SECTION("it comes while another unit is asked") {
-        auto other = peer.start_read(100, 3, {2, patience});
+        auto other = peer.start_read(100, 3, {2, long_timeout});
         peer.expect("02 03 00 64 00 03");
         peer.send(late + with_crc("02 03 06 00 01 00 02 00 03"));
         CHECK(*other.get() == Words{1, 2, 3});
@@ -245,11 +241,11 @@ TEST_CASE("a late RTU reply is not taken for the next, though it has the same sh
         peer.answer("01 03 00 C8 00 03", "01 03 06 00 01 00 02 00 03");
         CHECK(*second.get() == Words{1, 2, 3});
     }
-    // Back in step, there are no more probes.
+    // Once the unit is resynchronized, there are no more probes.
     peer.serve_a_read();
 }
 
-TEST_CASE("a write is held back, and known to be unsent, while its unit is out of step") {
+TEST_CASE("a write is held back, and known to be unsent, until its unit is resynchronized") {
     Peer peer(Transport::rtu);
     auto first = peer.start_write(5, 1, {1, 20ms});
     peer.expect("01 06 00 05 00 01");

@@ -48,7 +48,7 @@ TEST_CASE("a host name is looked up at each connect") {
 
 TEST_CASE("an unknown host is named as that") {
     const auto link = make_link("named", parse_url("tcp://misspelt.test"));
-    const Fault fault = link->echo_test({}).fault();
+    const Fault fault = link->report_server_id({}).fault();
     CHECK(says(fault, R"(cannot look up the host "misspelt.test")"));
     CHECK_FALSE(fault.sent);
 }
@@ -57,7 +57,7 @@ TEST_CASE("cancelling does not wait for a stalled look-up") {
     const auto link = make_link("named", parse_url("tcp://stalled.test"));
     look_ups = 0;
     resolver_stalls = true;
-    auto call = std::async(std::launch::async, [&] { return link->echo_test({}); });
+    auto call = std::async(std::launch::async, [&] { return link->report_server_id({}); });
     while (look_ups == 0) {
         std::this_thread::sleep_for(1ms);
     }

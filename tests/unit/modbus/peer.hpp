@@ -21,8 +21,8 @@ namespace m2m::modbus::test {
 
 using namespace std::chrono_literals;
 
-/// Only bounds a failure: a passing test never waits this long.
-constexpr Duration patience = 30s;
+/// Only a failing test waits this long.
+constexpr Duration long_timeout = 30s;
 
 inline Bytes from_hex(const std::string& text) {
     Bytes bytes;
@@ -33,7 +33,7 @@ inline Bytes from_hex(const std::string& text) {
     return bytes;
 }
 
-/// Bit by bit, as the Modbus specification describes it, and not by the product's table.
+/// Computes the CRC bit by bit, as the Modbus specification describes it, without the product's table.
 inline Bytes with_crc(const std::string& text) {
     Bytes bytes = from_hex(text);
     unsigned crc = 0xFFFF;
@@ -87,10 +87,10 @@ public:
     auto start(Call call) {
         return std::async(std::launch::async, [this, call] { return call(*link); });
     }
-    auto start_read(std::uint16_t address, std::uint32_t count, Unit unit = {1, patience}) {
+    auto start_read(std::uint16_t address, std::uint32_t count, Unit unit = {1, long_timeout}) {
         return start([=](Link& each) { return each.read(unit, {Table::holding, address, count}); });
     }
-    auto start_write(std::uint16_t address, std::uint16_t word, Unit unit = {1, patience}) {
+    auto start_write(std::uint16_t address, std::uint16_t word, Unit unit = {1, long_timeout}) {
         return start([=](Link& each) { return each.write_register(unit, address, word); });
     }
 
@@ -101,7 +101,7 @@ public:
         }
         Bytes got(frame(request).size());
         for (std::size_t have = 0; have < got.size();) {
-            REQUIRE(readable(line_, patience));
+            REQUIRE(readable(line_, long_timeout));
             const ssize_t count = read(line_.get(), got.data() + have, got.size() - have);
             REQUIRE(count > 0);
             have += static_cast<std::size_t>(count);
@@ -111,7 +111,7 @@ public:
         return got;
     }
 
-    /// With the checksum, or with the header of the last request.
+    /// Adds the checksum, or on TCP the header of the last request.
     Bytes frame(const std::string& text) const {
         if (endpoint.transport != Transport::tcp) {
             return with_crc(text);
@@ -131,7 +131,7 @@ public:
         send(frame(reply));
     }
 
-    /// One whole read that succeeds.
+    /// Runs one whole read and checks that it succeeds.
     void serve_a_read() {
         auto call = start_read(7, 1);
         answer("01 03 00 07 00 01", "01 03 02 12 34");
@@ -156,7 +156,7 @@ public:
         line_ = Descriptor(posix_openpt(O_RDWR | O_NOCTTY));
         REQUIRE(unlockpt(line_.get()) == 0);
         std::filesystem::create_symlink(ptsname(line_.get()), endpoint.path);
-        // Without a holder of the other side, reads of this one fail until the link has opened it.
+        // Reading a pseudo-terminal fails while nobody has its other side open.
         device_ = Descriptor(open(endpoint.path.c_str(), O_RDWR | O_NOCTTY));
     }
 
@@ -181,7 +181,7 @@ private:
     }
 
     void accept() {
-        REQUIRE(readable(listener_, patience));
+        REQUIRE(readable(listener_, long_timeout));
         line_ = Descriptor(::accept(listener_.get(), nullptr, nullptr));
         const int on = 1;
         setsockopt(line_.get(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);

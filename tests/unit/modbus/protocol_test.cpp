@@ -1,11 +1,11 @@
-// The parts that do no I/O.
+// These tests cover the parts that do no I/O.
 
 #include <deque>
 #include <random>
 
 #include "base/usage_error.hpp"
 #include "modbus/crc.hpp"
-#include "modbus/reception.hpp"
+#include "modbus/reply_parser.hpp"
 #include "peer.hpp"
 
 namespace m2m::modbus::test {
@@ -20,29 +20,29 @@ std::string complaint_about(std::string_view url) {
     return "";
 }
 
-/// One request's worth of a line, with nothing but bytes.
+/// Feeds bytes to a parser without a real line.
 struct Listener {
-    explicit Listener(Transport kind) : transport(kind), reception(kind, ledger) {}
+    explicit Listener(Transport kind) : transport(kind), parser(kind, requests) {}
 
     void ask(const Request& request, bool probe = false) {
         Bytes frame;
         encode_frame(transport, request, frame);
-        ledger.add({request, {}, probe});
-        reception.expect(frame, false);
+        requests.add({request, {}, probe});
+        parser.expect(frame, false);
     }
     std::string reply_in(const Bytes& bytes) {
-        reception.take(bytes);
-        reception.finish();
-        return to_hex(reception.reply());
+        parser.take(bytes);
+        parser.finish();
+        return to_hex(parser.reply());
     }
 
     Transport transport;
-    Ledger ledger;
-    Reception reception;
+    OutstandingRequests requests;
+    ReplyParser parser;
 };
 
 /// Each register holds its own address, so a reply shows which request it belongs to.
-Bytes telltale_reply(const Request& request) {
+Bytes identifying_reply(const Request& request) {
     Bytes reply{request.unit, request.pdu[0]};
     if (request.function() != Function::read_holding_registers) {
         reply[1] |= 0x80U;
@@ -104,6 +104,14 @@ TEST_CASE("a request that no frame can hold is refused") {
     CHECK(reply_size(file_records_request(1, 9, Words(3), 36)) == 224);
 }
 
+TEST_CASE("the probe with function 08 is the connection test in the EMMOD201 manual") {
+    const Request probe = probes_for(read_request(17, {Table::holding, 0, 1})).back();
+    CHECK(to_hex(probe.pdu) == "08 00 00 AA 55");
+    Listener line(Transport::rtu);
+    line.ask(probe, true);
+    CHECK(line.reply_in(with_crc("11 08 00 00 AA 55")) == "08 00 00 AA 55");
+}
+
 TEST_CASE("registers that look like a frame are only data") {
     Listener line(Transport::rtu);
     line.ask(read_request(1, {Table::holding, 0, 4}));
@@ -112,16 +120,16 @@ TEST_CASE("registers that look like a frame are only data") {
 
     SECTION("arriving byte by byte") {
         for (const std::uint8_t byte : reply) {
-            line.reception.take(Bytes{byte});
+            line.parser.take(Bytes{byte});
         }
-        CHECK(to_hex(line.reception.reply()) == body);
+        CHECK(to_hex(line.parser.reply()) == body);
     }
     SECTION("cut short") {
         CHECK(line.reply_in({reply.begin(), reply.end() - 3}).empty());
     }
 }
 
-TEST_CASE("a reply behind the stump of a longer one is found") {
+TEST_CASE("a reply behind a truncated longer one is found") {
     Listener line(Transport::rtu);
     line.ask(read_request(1, {Table::holding, 0, 90}));
     CHECK(line.reply_in(from_hex("01 03 B4 00") + with_crc("01 83 02")) == "83 02");
@@ -131,7 +139,7 @@ TEST_CASE("the echo of a request is no reply, even where it has a reply's shape"
     Listener line(Transport::rtu);
     line.ask(read_request(1, {Table::coil, 0x0300, 24}));
     CHECK(line.reply_in(with_crc("01 01 03 00 00 18")).empty());
-    CHECK(line.reception.echoed());
+    CHECK(line.parser.echoed());
 }
 
 TEST_CASE("a TCP reply that was cut short is not filled up from the next frame") {
@@ -146,14 +154,14 @@ TEST_CASE("file records with a wrong inner length are no reply") {
     CHECK_FALSE(answers(request, from_hex("14 08 05 06 00 01 00 02 01 06")));
 }
 
-TEST_CASE("a request is forgotten after the horizon") {
-    Ledger ledger;
+TEST_CASE("a request is forgotten after two minutes") {
+    OutstandingRequests requests;
     const Request request = read_request(1, {Table::holding, 0, 2});
-    ledger.add({request, {}});
-    ledger.expire(Instant{} + Ledger::horizon);
-    CHECK(ledger.obstructs(request));
-    ledger.expire(Instant{} + Ledger::horizon + 1s);
-    CHECK_FALSE(ledger.obstructs(request));
+    requests.add({request, {}});
+    requests.expire(Instant{} + OutstandingRequests::max_age);
+    CHECK(requests.blocks(request));
+    requests.expire(Instant{} + OutstandingRequests::max_age + 1s);
+    CHECK_FALSE(requests.blocks(request));
 }
 
 TEST_CASE("whatever devices delay or lose, a reply goes to its own request and the line recovers") {
@@ -165,16 +173,16 @@ TEST_CASE("whatever devices delay or lose, a reply goes to its own request and t
     const auto run = [&](const Request& request, bool probe) {
         line.ask(request, probe);
         if (!faulty || random() % 5 != 0) {
-            held.at(request.unit - 1).push_back(telltale_reply(request));
+            held.at(request.unit - 1).push_back(identifying_reply(request));
         }
         for (auto& replies : held) {
             for (; !replies.empty() && (!faulty || random() % 5 < 3); replies.pop_front()) {
-                line.reception.take(replies.front());
+                line.parser.take(replies.front());
             }
         }
-        Bytes reply(line.reception.reply().begin(), line.reception.reply().end());
-        line.reception.expect_nothing();
-        line.reception.finish();
+        Bytes reply(line.parser.reply().begin(), line.parser.reply().end());
+        line.parser.expect_nothing();
+        line.parser.finish();
         return reply;
     };
 
@@ -185,11 +193,11 @@ TEST_CASE("whatever devices delay or lose, a reply goes to its own request and t
         const auto count = static_cast<std::uint32_t>(1 + random() % 3);
         const Request request = read_request(random() % 2 == 0 ? 1 : 2, {Table::holding, address, count});
         for (const Request& probe : probes_for(request)) {
-            if (line.ledger.obstructs(request) && line.ledger.clears_way(probe, request) && run(probe, true).empty()) {
+            if (line.requests.blocks(request) && line.requests.unblocks(probe, request) && run(probe, true).empty()) {
                 break;
             }
         }
-        const Bytes reply = line.ledger.obstructs(request) ? Bytes{} : run(request, false);
+        const Bytes reply = line.requests.blocks(request) ? Bytes{} : run(request, false);
         if (!reply.empty()) {
             REQUIRE(reply_words(request, reply) == Words(count, address));
             answered_under_faults += faulty ? 1 : 0;

@@ -14,9 +14,9 @@ public:
     struct Call {
         int function = 0;
         int unit = 0;
-        int address = 0;  ///< or the file
+        int address = 0;  ///< For function 20 this is the file.
         int count = 0;
-        modbus::Words words;  ///< what was written, or the record numbers
+        modbus::Words words;  ///< Holds what was written, or the record numbers.
 
         bool operator==(const Call&) const = default;
     };
@@ -24,10 +24,10 @@ public:
 
     std::map<int, std::uint16_t> registers;
     std::map<int, std::uint16_t> coils;
-    std::map<std::pair<int, int>, modbus::Words> file_records;  ///< by file and record
+    std::map<std::pair<int, int>, modbus::Words> file_records;  ///< The key is the file and the record.
     modbus::Bytes server_id;
     std::vector<Call> calls;
-    /// Run before and after the meter acts on a request; a fault takes the place of the reply.
+    /// These run before and after the meter acts on a request. A fault takes the place of the reply.
     Hook before;
     Hook after;
 
@@ -98,9 +98,6 @@ public:
     }
     modbus::Result<modbus::Bytes> report_server_id(modbus::Unit unit) override {
         return serve<modbus::Bytes>({17, unit.id}, [&](auto& reply) { return !(reply = server_id).empty(); });
-    }
-    modbus::Result<> echo_test(modbus::Unit unit) override {
-        return serve<modbus::Done>({8, unit.id}, [](auto&) { return true; });
     }
 
     Instant ready_at(std::uint8_t /*unit*/) const override { return {}; }

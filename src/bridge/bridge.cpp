@@ -51,7 +51,7 @@ Bridge::Bridge(config::Config config)
       desk_([this](const commands::Request& request, std::string result) { answer(request, std::move(result)); },
             [this](const std::string& bus) { fleet_.command_waits(bus); }),
       fleet_(session_, topics_, discovery_, store_, desk_) {
-    store_.on_append([this](std::span<const records::Pending> added) {
+    store_.outbox().on_append([this](std::span<const records::Pending> added) {
         for (const auto& record : added.last(std::min(added.size(), recents_kept))) {
             records_.add(record.device, record.log, record.payload);
         }
@@ -160,7 +160,7 @@ void Bridge::answer(const commands::Request& request, std::string result) {
 http::Status Bridge::status() const {
     return {std::chrono::floor<Duration>(SteadyClock::now() - started_),
             session_.connected(),
-            store_.depth(),
+            store_.outbox().depth(),
             store_.fault(),
             desk_.counts(),
             fleet_.status(),

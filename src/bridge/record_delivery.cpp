@@ -71,7 +71,7 @@ void RecordDelivery::State::run() {
 }
 
 bool RecordDelivery::State::send_parcel() {
-    auto records = store.pending(sent_up_to, parcel_size);
+    auto records = store.outbox().pending(sent_up_to, parcel_size);
     if (records.empty()) {
         return false;
     }
@@ -117,7 +117,7 @@ void RecordDelivery::State::remove_acknowledged(bool unfinished_too) {
     if (positions.empty()) {
         return;
     }
-    store.remove(positions);
+    store.outbox().remove(positions);
     if (!failed) {
         pause = shortest_pause;
         refusals.clear();

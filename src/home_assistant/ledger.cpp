@@ -21,14 +21,14 @@ std::string entities_owner(const std::string& topic) {
 
 std::vector<std::string> Ledger::topics() const {
     std::vector<std::string> topics;
-    for (const auto& note : store_.notes(topics_owner)) {
+    for (const auto& note : store_.notes().all(topics_owner)) {
         topics.push_back(note.first);
     }
     return topics;
 }
 
 std::vector<std::string> Ledger::enter(const std::string& topic, const Device& device) {
-    const auto stored = store_.notes(entities_owner(topic))[entities_note];
+    const auto stored = store_.notes().all(entities_owner(topic))[entities_note];
     std::set<std::string> ever;
     for (const auto key : split(stored, '\n')) {
         if (!key.empty()) {
@@ -40,14 +40,14 @@ std::vector<std::string> Ledger::enter(const std::string& topic, const Device& d
         removed.erase(entity.key());
         ever.insert(entity.key());
     }
-    store_.set_note(topics_owner, topic, "announced");
-    store_.set_note(entities_owner(topic), entities_note, join(std::vector(ever.begin(), ever.end()), "\n"));
+    store_.notes().set(topics_owner, topic, "announced");
+    store_.notes().set(entities_owner(topic), entities_note, join(std::vector(ever.begin(), ever.end()), "\n"));
     return {removed.begin(), removed.end()};
 }
 
 void Ledger::forget(const std::string& topic) {
-    store_.set_note(entities_owner(topic), entities_note, "");
-    store_.set_note(topics_owner, topic, "");
+    store_.notes().set(entities_owner(topic), entities_note, "");
+    store_.notes().set(topics_owner, topic, "");
 }
 
 }  // namespace m2m::home_assistant

@@ -24,9 +24,9 @@ Duration interval_of(const config::Device& device, std::string_view group) {
 
 PolledDevice::PolledDevice(modbus::Link& link, records::Store& store, Progress& progress,
                            std::shared_ptr<const config::Device> config, std::shared_ptr<Outlet> outlet, Instant now)
-    : meter_(link, std::move(config)),
-      store_(store),
-      journal_(store, meter_.config()),
+    : meter_(link, config),
+      journal_(store, std::move(config)),
+      cursors_(store, meter_.config().key),
       progress_(progress),
       outlet_(std::move(outlet)),
       presence_(meter_.config().offline_after) {
@@ -196,8 +196,8 @@ void PolledDevice::retry_refused(Instant now) {
 }
 
 modbus::Result<bool> PolledDevice::harvest_step() {
-    const auto harvest = meter_.adapter().read_logs(meter_, journal_.cursors());
-    store_failed_ = harvest && !journal_.commit(harvest->batch);
+    const auto harvest = meter_.adapter().read_logs(meter_, cursors_.cursors());
+    store_failed_ = harvest && !cursors_.commit(harvest->batch);
     if (!harvest || store_failed_) {
         meter_.adapter().restart_logs();
     }
@@ -256,10 +256,8 @@ std::optional<std::string> PolledDevice::harvest_logs(const std::vector<std::str
                 skipped);
         }
     }
-    if (store_failed_ || !store_.sync()) {
-        return "the entries cannot be stored: " + store_.fault();
-    }
-    return std::nullopt;
+    const auto unsynced = cursors_.sync();
+    return store_failed_ && !unsynced ? "the entries cannot be stored" : unsynced;
 }
 
 bool PolledDevice::fail(const modbus::Fault& fault, std::size_t job, std::string_view doing) {

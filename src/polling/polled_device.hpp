@@ -7,6 +7,7 @@
 #include "polling/cadence.hpp"
 #include "polling/outlet.hpp"
 #include "polling/presence.hpp"
+#include "records/log_cursors.hpp"
 
 namespace m2m::polling {
 
@@ -38,15 +39,16 @@ public:
 
     /// Reads and publishes the group, or "all", at once.
     void ask(const std::string& group, Instant now);
-    void tick(Time time) { journal_.tick(time); }
+    void tick(Time time) {
+        journal_.tick(time);
+        cursors_.tick();
+    }
 
     devices::Meter& meter() override { return meter_; }
     bool online() const override;
     std::optional<std::string> harvest_logs(const std::vector<std::string>& needed) override;
     void record(records::Record record) override { journal_.add(std::move(record)); }
-    void set_stand_in(const std::optional<records::Record>& record) override {
-        store_.set_stand_in(config().key, "command", record);
-    }
+    void set_stand_in(const std::optional<records::Record>& record) override { journal_.set_provisional(record); }
     void changed(const std::vector<std::string>& groups, bool settings) override;
 
 private:
@@ -76,8 +78,8 @@ private:
     bool fail(const modbus::Fault& fault, std::size_t job, std::string_view doing);
 
     devices::Meter meter_;
-    records::Store& store_;
     records::RecordDeriver journal_;
+    records::LogCursors cursors_;
     Progress& progress_;
     std::shared_ptr<Outlet> outlet_;
     Presence presence_;

@@ -15,7 +15,7 @@ using profile::Point;
 struct EdgeNames {
     const char* on = nullptr;
     const char* off = nullptr;
-    const char* number = nullptr;  ///< the field that says which input, output or relay it is
+    const char* number = nullptr;  ///< Names the field for the number of the input, output or relay.
 };
 
 EdgeNames edge_names(Edge edge) {
@@ -49,7 +49,7 @@ std::optional<Number> parse_whole(std::string_view text) {
     return number;
 }
 
-/// A value that prints as this text.
+/// Returns a value that prints as this text.
 Value from_stored_text(std::string_view text) {
     if (text == "null") {
         return {};
@@ -69,7 +69,7 @@ Value from_stored_text(std::string_view text) {
     return std::string{text};
 }
 
-/// A float that was stored comes back as a double.
+/// A stored float comes back as a double, so different types are compared as text.
 bool same_value(const Value& one, const Value& other) {
     return one.index() == other.index() ? one == other : to_text(one) == to_text(other);
 }
@@ -78,13 +78,11 @@ std::optional<bool> truth_of(const Value& value) {
     if (const auto* flag = std::get_if<bool>(&value)) {
         return *flag;
     }
-    if (const auto number = to_number(value)) {
-        return *number != 0;
-    }
-    return std::nullopt;
+    const auto number = to_number(value);
+    return number ? std::optional{*number != 0} : std::nullopt;
 }
 
-void note_edge(const Point& point, const Value& previous, const Value& value, Time time, Findings& findings) {
+void add_edge_record(const Point& point, const Value& previous, const Value& value, Time time, Derived& derived) {
     Record record{.log = "event", .time = time, .fields = {{"point", point.name}}};
     if (point.edge == Edge::tariff) {
         record.event_type = "tariff_changed";
@@ -102,15 +100,15 @@ void note_edge(const Point& point, const Value& previous, const Value& value, Ti
             record.fields.push_back({names.number, *number});
         }
     }
-    findings.records.push_back(std::move(record));
+    derived.records.push_back(std::move(record));
 }
 
 const char* kind_of_fall(const Point& point, const profile::Layout& layout, double previous, double value) {
     const auto wrapped = [fall = previous - value](const Point* counter) {
         return counter != nullptr && fall > 0.99 * counter->wrap && fall <= counter->wrap;
     };
-    if (wrapped(&point) || std::any_of(point.sum_of.begin(), point.sum_of.end(),
-                                       [&](const std::string& name) { return wrapped(layout.find_point(name)); })) {
+    if (wrapped(&point) ||
+        std::ranges::any_of(point.sum_of, [&](const auto& name) { return wrapped(layout.find_point(name)); })) {
         return "counter_wrapped";
     }
     // A meter that saves its counters only every few minutes comes back from a power cut a little behind.
@@ -132,8 +130,8 @@ std::vector<std::string> event_types_of(const Point& point) {
     return {};
 }
 
-bool Changes::concerns(const Point& point) {
-    return point.extreme != Extreme::no || point.edge != Edge::no || point.counter == Counter::rising;
+bool Changes::concerns(const Point* point) {
+    return point->extreme != Extreme::no || point->edge != Edge::no || point->counter == Counter::rising;
 }
 
 std::string Changes::Watched::stored_text() const {
@@ -144,7 +142,7 @@ std::string Changes::Watched::stored_text() const {
 Changes::Changes(const profile::Group& group, const LastSeen& stored) {
     for (std::uint32_t index = 0; index < group.points.size(); ++index) {
         const auto* point = group.points[index];
-        if (!concerns(*point)) {
+        if (!concerns(point)) {
             continue;
         }
         Watched watched{.point = point, .index = index};
@@ -165,8 +163,8 @@ Changes::Changes(const profile::Group& group, const LastSeen& stored) {
     watched_.shrink_to_fit();
 }
 
-void Changes::observe(const profile::Reading& reading, Findings& findings) {
-    const auto first_record = static_cast<std::ptrdiff_t>(findings.records.size());
+void Changes::observe(const profile::Reading& reading, Derived& derived) {
+    const auto first_record = static_cast<std::ptrdiff_t>(derived.records.size());
     Fields after_reset;
     Fields before_reset;
 
@@ -193,17 +191,17 @@ void Changes::observe(const profile::Reading& reading, Findings& findings) {
                 continue;
             }
             if (now && before) {
-                findings.records.push_back({.log = "event",
-                                            .time = reading.time,
-                                            .event_type = kind_of_fall(point, *reading.layout, *before, *now),
-                                            .fields = {{"point", point.name},
-                                                       {"value", value},
-                                                       {"previous", previous},
-                                                       {"previous_time", previous_time}}});
+                derived.records.push_back({.log = "event",
+                                           .time = reading.time,
+                                           .event_type = kind_of_fall(point, *reading.layout, *before, *now),
+                                           .fields = {{"point", point.name},
+                                                      {"value", value},
+                                                      {"previous", previous},
+                                                      {"previous_time", previous_time}}});
             }
         } else if (point.edge != Edge::no) {
             if (!is_null(previous)) {
-                note_edge(point, previous, value, reading.time, findings);
+                add_edge_record(point, previous, value, reading.time, derived);
             }
         } else if (now && before && (point.extreme == Extreme::max ? *now < *before : *now > *before)) {
             after_reset.push_back({point.name, value});
@@ -211,18 +209,18 @@ void Changes::observe(const profile::Reading& reading, Findings& findings) {
         } else if (known && now && now != before) {
             const auto* stamp =
                 watched.time_index < 0 ? nullptr : std::get_if<Time>(&reading.values[watched.time_index]);
-            findings.records.push_back({.log = "extreme",
-                                        .time = stamp != nullptr ? *stamp : reading.time,
-                                        .event_type = point.extreme == Extreme::max ? "max" : "min",
-                                        .fields = {{"point", point.name}, {"value", value}, {"previous", previous}}});
+            derived.records.push_back({.log = "extreme",
+                                       .time = stamp != nullptr ? *stamp : reading.time,
+                                       .event_type = point.extreme == Extreme::max ? "max" : "min",
+                                       .fields = {{"point", point.name}, {"value", value}, {"previous", previous}}});
         }
-        findings.seen[point.name] = watched.stored_text();
+        derived.seen[point.name] = watched.stored_text();
         watched.unsaved = false;
     }
 
     if (!after_reset.empty()) {
-        findings.records.insert(
-            findings.records.begin() + first_record,
+        derived.records.insert(
+            derived.records.begin() + first_record,
             {.log = "extreme",
              .time = reading.time,
              .event_type = "reset",

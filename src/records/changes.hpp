@@ -1,34 +1,33 @@
 #pragma once
 
 #include "profile/reading.hpp"
-#include "records/store.hpp"
+#include "records/record.hpp"
 
 namespace m2m::records {
 
-/// What a reading gave rise to: records, and the values that must be remembered with them.
-struct Findings {
+/// The value at which each of a device's points was last seen.
+using LastSeen = TextsByKey;
+
+/// The records that follow from a reading, and the values that are stored with them.
+struct Derived {
     std::vector<Record> records;
     LastSeen seen;
-
-    bool empty() const { return records.empty() && seen.empty(); }
 };
 
-/// The event types that the point's changes give in the log `event`.
+/// Lists the event types that changes of this point can put in the log `event`.
 std::vector<std::string> event_types_of(const profile::Point& point);
 
 /// Compares the extremes, edges and counters of one group with what they were before.
 class Changes {
 public:
-    static bool concerns(const profile::Point& point);
+    static bool concerns(const profile::Point* point);
 
-    /// The group must outlive it. A point that `stored` lacks is met for the first time, and its first value is no
-    /// news.
+    /// The group must outlive it. The first value of a point that is not in `stored` creates no record.
     Changes(const profile::Group& group, const LastSeen& stored);
 
-    void observe(const profile::Reading& reading, Findings& findings);
+    void observe(const profile::Reading& reading, Derived& derived);
 
-    /// Counters move all the time, so they are not stored as they do; only when this is called. An old value is
-    /// still good for telling a reset.
+    /// Counters change all the time, so only this call saves them. An old value still shows a reset.
     void save_counters(LastSeen& seen);
 
 private:
@@ -39,7 +38,7 @@ private:
         bool known = false;
         bool unsaved = false;
         Value last;
-        Time read_at;  ///< of a counter
+        Time read_at;  ///< It is stored only for a counter.
 
         std::string stored_text() const;
     };

@@ -2,6 +2,8 @@
 
 #include <fmt/core.h>
 
+#include "records/state_folder.hpp"
+
 namespace m2m::records {
 namespace {
 
@@ -20,7 +22,7 @@ PRAGMA user_version = 1;
 )";
 
 // With a write-ahead log and synchronous = NORMAL, a commit does not wait for the disk. It survives the death of the
-// process; a power cut may undo the last ones, but only whole.
+// process; a power cut may undo the last commits, but never a part of one.
 constexpr const char* settings = R"(
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = NORMAL;
@@ -36,32 +38,43 @@ constexpr std::int64_t step_bytes = 256 << 10;
 
 }  // namespace
 
+Texts texts_of(const char* kind, const std::string& owner, const TextsByKey& by_key) {
+    Texts texts;
+    for (const auto& [key, text] : by_key) {
+        texts[{kind, owner, key}] = text;
+    }
+    return texts;
+}
+
+void set_text(TextsByKey& texts, const std::string& key, const std::string& text) {
+    if (text.empty()) {
+        texts.erase(key);
+    } else {
+        texts[key] = text;
+    }
+}
+
 void Database::Amount::add(const Row& row, int sign) {
     records += sign;
     entries += sign * row.entries();
     bytes += sign * row.bytes();
 }
 
-void Database::Tally::add(const Row& row, int sign) {
-    logs[row.name].add(row, sign);
-    total.add(row, sign);
-}
-
-Database::Database(const std::filesystem::path& file, Cap cap) : connection_(file.string()), cap_(cap) {
+Database::Database(const std::filesystem::path& file, const Cap& cap) : connection_(file.string()), cap_(cap) {
     const auto format = connection_.integer("PRAGMA user_version");
     if (format > current_format) {
-        throw NewerFormat{
+        throw FolderNotOurs{
             fmt::format("{} has format {}, from a newer release of meter2mqtt; this one reads format {}. "
                         "Run the newer release, or choose another state_dir.",
                         file.string(), format, current_format)};
     }
     if (connection_.is_read_only()) {
-        throw sqlite::Error{sqlite::Error::Kind::passing, "the database is read-only"};
+        throw sqlite::Error{"the database is read-only"};
     }
     const bool fresh = format != current_format;
     if (fresh) {
         if (connection_.integer("SELECT count(*) FROM sqlite_master") != 0) {
-            throw sqlite::Error{sqlite::Error::Kind::damage, "it is not a database of meter2mqtt"};
+            throw sqlite::Damage{"it is not a database of meter2mqtt"};
         }
         connection_.script("PRAGMA auto_vacuum = INCREMENTAL");
     }
@@ -75,19 +88,21 @@ Database::Database(const std::filesystem::path& file, Cap cap) : connection_(fil
     total_.bytes = connection_.integer("SELECT sum(bytes) FROM waiting");
     offered_ = connection_.integer("SELECT position FROM offered");
     last_position_ = std::max(offered_, connection_.integer("SELECT max(position) FROM outbox"));
-    connection_.tidy_on_close(true);
+    connection_.checkpoint_on_close(true);
 }
 
 std::int64_t Database::write(std::span<Row> rows, const Texts& texts) {
     if (connection_.has_moved()) {
-        throw sqlite::Error{sqlite::Error::Kind::damage, "it was deleted or replaced"};
+        throw sqlite::Damage{"it was deleted or replaced"};
     }
     sqlite::Transaction transaction{connection_};
-    Tally tally;
+    Deltas deltas;
     auto position = last_position_;
+    std::int64_t added = 0;
     for (auto& row : rows) {
         row.position = ++position;
-        insert(row, tally);
+        insert(row, deltas);
+        added += row.bytes();
     }
     for (const auto& [name, text] : texts) {
         if (text.empty()) {
@@ -102,22 +117,22 @@ std::int64_t Database::write(std::span<Row> rows, const Texts& texts) {
     }
 
     std::int64_t dropped = 0;
-    const auto size = static_cast<std::uint64_t>(std::max<std::int64_t>(total_.bytes + tally.total.bytes, 0));
-    if (!rows.empty() && size > cap_.bytes) {
-        // A little more than needed, so that not every write pays for it; and in steps, if the cap was lowered a lot.
-        const auto excess = static_cast<std::int64_t>(size - cap_.bytes + cap_.bytes / 16);
-        dropped = drop_oldest(std::min(excess, tally.total.bytes + step_bytes), rows.front().position, tally);
+    const auto size = static_cast<std::uint64_t>(std::max<std::int64_t>(total_.bytes + added, 0));
+    if (const std::uint64_t cap = cap_.bytes; !rows.empty() && size > cap) {
+        // Drop a little extra, so that not every write has to. A much lower cap is reached in steps.
+        const auto excess = static_cast<std::int64_t>(size - cap + cap / 16);
+        dropped = drop_oldest(std::min(excess, added + step_bytes), rows.front().position, deltas);
     }
-    commit(transaction, tally);
+    commit(transaction, deltas);
     last_position_ = position;
     return dropped;
 }
 
-std::int64_t Database::drop_oldest(std::int64_t bytes, std::int64_t before, Tally& tally) {
+std::int64_t Database::drop_oldest(std::int64_t bytes, std::int64_t before, Deltas& deltas) {
     struct Loss {
         std::vector<std::int64_t> positions;
         std::int64_t entries = 0;
-        std::int64_t records = 0;  // those that are not gaps
+        std::int64_t records = 0;  // Gaps are not counted here.
     };
     constexpr std::int64_t gap_bytes = 200;
 
@@ -125,10 +140,10 @@ std::int64_t Database::drop_oldest(std::int64_t bytes, std::int64_t before, Tall
     for (auto rows = select_rows(connection_, offered_); bytes > 0 && rows.next() && rows.integer(0) < before;) {
         const auto row = current_row(rows);
         if (!row) {
-            throw sqlite::Error{sqlite::Error::Kind::damage, "a record fails its checksum"};
+            throw sqlite::Damage{"a record fails its checksum"};
         }
         if (row->lost < 0) {
-            continue;  // a gap of unknown size stays, as no count could stand for it
+            continue;  // A gap of unknown size cannot be added to a count, so it stays.
         }
         auto& loss = losses[row->name];
         bytes -= loss.positions.empty() ? row->bytes() - gap_bytes : row->bytes();
@@ -140,47 +155,50 @@ std::int64_t Database::drop_oldest(std::int64_t bytes, std::int64_t before, Tall
     std::int64_t dropped = 0;
     for (const auto& [name, loss] : losses) {
         if (loss.records == 0 && loss.positions.size() == 1) {
-            continue;  // an earlier gap, with nothing to add to it
+            continue;  // This is an earlier gap, and there is nothing to add to it.
         }
         for (const auto position : loss.positions) {
-            erase(position, tally);
+            erase(position, deltas);
         }
         auto gap = Row::gap(name, loss.entries, cap_.reason);
         gap.position = loss.positions.front();
-        insert(gap, tally);
+        insert(gap, deltas);
         dropped += loss.records;
     }
     return dropped;
 }
 
-void Database::insert(const Row& row, Tally& tally) {
+void Database::insert(const Row& row, Deltas& deltas) {
     connection_.run("INSERT INTO outbox VALUES (?, ?, ?, ?, ?, ?)", row.position, row.name.device, row.name.log,
                     row.lost, row.checksum(), row.payload);
-    tally.add(row, 1);
+    deltas[row.name].add(row, 1);
 }
 
-void Database::erase(std::int64_t position, Tally& tally) {
+void Database::erase(std::int64_t position, Deltas& deltas) {
     if (auto found = connection_.query("SELECT device, log, payload, lost FROM outbox WHERE position = ?", position);
         found.next()) {
-        tally.add({position, {found.text(0), found.text(1)}, found.text(2), found.integer(3)}, -1);
+        const Row row{position, {found.text(0), found.text(1)}, found.text(2), found.integer(3)};
+        deltas[row.name].add(row, -1);
     }
     connection_.run("DELETE FROM outbox WHERE position = ?", position);
 }
 
-void Database::commit(sqlite::Transaction& transaction, const Tally& tally) {
-    for (const auto& [name, change] : tally.logs) {
+void Database::commit(sqlite::Transaction& transaction, const Deltas& deltas) {
+    auto total = total_;
+    for (const auto& [name, change] : deltas) {
         connection_.run(
             "INSERT INTO waiting VALUES (?1, ?2, ?3, ?4, ?5) "
             "ON CONFLICT DO UPDATE SET records = records + ?3, entries = entries + ?4, bytes = bytes + ?5",
             name.device, name.log, change.records, change.entries, change.bytes);
+        total.records += change.records;
+        total.bytes += change.bytes;
     }
     transaction.commit();
-    total_.records += tally.total.records;
-    total_.bytes += tally.total.bytes;
+    total_ = total;
 }
 
-std::map<std::string, std::string, std::less<>> Database::texts(std::string_view kind, std::string_view owner) {
-    std::map<std::string, std::string, std::less<>> found;
+TextsByKey Database::texts(std::string_view kind, std::string_view owner) {
+    TextsByKey found;
     for (auto rows = connection_.query("SELECT key, text FROM texts WHERE kind = ? AND owner = ?", kind, owner);
          rows.next();) {
         found.emplace(rows.text(0), rows.text(1));
@@ -208,7 +226,7 @@ std::vector<Row> Database::read(std::int64_t after, std::size_t at_most) {
     for (auto rows = select_rows(connection_, after); found.size() < at_most && bytes < step_bytes && rows.next();) {
         auto row = current_row(rows);
         if (!row) {
-            throw sqlite::Error{sqlite::Error::Kind::damage, "a record fails its checksum"};
+            throw sqlite::Damage{"a record fails its checksum"};
         }
         bytes += row->bytes();
         found.push_back(std::move(*row));
@@ -218,30 +236,30 @@ std::vector<Row> Database::read(std::int64_t after, std::size_t at_most) {
 
 void Database::mark_offered(std::int64_t position) {
     if (position > offered_) {
-        offered_ = position;  // first, as the rows go out even if this cannot be written
+        offered_ = position;  // The rows are sent even if the update fails.
         connection_.run("UPDATE offered SET position = ?", position);
     }
 }
 
 void Database::remove(std::span<const std::int64_t> positions) {
     sqlite::Transaction transaction{connection_};
-    Tally tally;
+    Deltas deltas;
     for (const auto position : positions) {
-        erase(position, tally);
+        erase(position, deltas);
     }
-    commit(transaction, tally);
+    commit(transaction, deltas);
 }
 
-void Database::probe() {
+void Database::test_write() {
     const TextName name{"probe", "", ""};
-    empty_log();
+    checkpoint();
     write({}, {{name, unique_key() + std::string(64 << 10, ' ')}});
     write({}, {{name, ""}});
-    empty_log();
+    checkpoint();
 }
 
 bool Database::shrink(bool wholly) {
-    const std::int64_t spare_pages = wholly ? 0 : 64;  // or each single record would grow and shrink the file
+    const std::int64_t spare_pages = wholly ? 0 : 64;  // Otherwise each record would resize the file.
     const auto unused = [this] { return connection_.integer("PRAGMA freelist_count"); };
     const auto before = unused();
     if (before <= spare_pages) {
@@ -251,7 +269,7 @@ bool Database::shrink(bool wholly) {
     if (const auto left = unused(); left > spare_pages && left < before) {
         return true;
     }
-    empty_log();
+    checkpoint();
     return false;
 }
 

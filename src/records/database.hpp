@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <compare>
 #include <filesystem>
 #include <functional>
@@ -24,20 +25,20 @@ struct Row {
     std::int64_t position = 0;
     LogName name;
     std::string payload;
-    std::int64_t lost = 0;  ///< what a gap stands for, or -1 if nobody knows; 0 for any other record
+    std::int64_t lost = 0;  ///< How many entries a gap counts, or -1 if unknown. It is 0 for other records.
 
     static Row of(std::string_view device, const Record& record);
     static Row gap(const LogName& name, std::int64_t lost, std::string_view reason);
 
-    /// What a gap must count if this row goes.
+    /// How many entries are lost if this row is dropped.
     std::int64_t entries() const { return std::max<std::int64_t>(lost, 1); }
-    /// What it counts for against the cap.
+    /// The size that counts toward the cap.
     std::int64_t bytes() const;
     /// SQLite does not notice a flipped bit inside a text.
     std::int64_t checksum() const;
 };
 
-/// The place of a small text: a cursor, a value last seen or a note.
+/// Names a stored text. Every later release must read the same kinds.
 struct TextName {
     std::string kind;
     std::string owner;
@@ -47,34 +48,31 @@ struct TextName {
 };
 using Texts = std::map<TextName, std::string>;
 
-/// How much may wait, and what the gaps beyond that give as their `reason`.
+Texts texts_of(const char* kind, const std::string& owner, const TextsByKey& by_key);
+/// An empty text removes the key, as it does in the database.
+void set_text(TextsByKey& texts, const std::string& key, const std::string& text);
+
+/// The size limit of an outbox, and the `reason` of the gaps that it causes.
 struct Cap {
-    std::uint64_t bytes = 0;
+    std::atomic<std::uint64_t> bytes;
     std::string_view reason;
 };
 
-class NewerFormat : public std::runtime_error {
-public:
-    using std::runtime_error::runtime_error;
-};
-
-/// The stored format, which docs/records.md describes. For one thread at a time. Every call may throw sqlite::Error,
-/// and has then changed nothing.
+/// Reads and writes the format that docs/records.md describes. One thread at a time may use it. A call that throws
+/// sqlite::Error has changed nothing.
 class Database {
 public:
-    static constexpr const char* in_memory = ":memory:";
+    /// Creates the file if there is none. Throws FolderNotOurs. `cap` must outlive it.
+    Database(const std::filesystem::path& file, const Cap& cap);
 
-    /// Creates the file if there is none. Throws NewerFormat.
-    Database(const std::filesystem::path& file, Cap cap);
-
-    /// One transaction, which also gives the rows their positions. An empty text is removed. Returns how many older
-    /// records the cap took.
+    /// Writes in one transaction and gives the rows their positions. An empty text is removed. Returns how many older
+    /// records were dropped to meet the cap.
     std::int64_t write(std::span<Row> rows, const Texts& texts);
-    std::map<std::string, std::string, std::less<>> texts(std::string_view kind, std::string_view owner);
+    TextsByKey texts(std::string_view kind, std::string_view owner);
 
-    /// The oldest rows beyond `after`; fewer than `at_most` if they are large.
+    /// Returns the oldest rows after a position, and fewer if they are large.
     std::vector<Row> read(std::int64_t after, std::size_t at_most);
-    /// Rows up to here may have reached the broker. Were the cap to take one, its gap would count too many.
+    /// Rows up to here may have reached the broker. The cap spares them, or a gap would count too many.
     void mark_offered(std::int64_t position);
     void remove(std::span<const std::int64_t> positions);
 
@@ -82,14 +80,14 @@ public:
     std::int64_t last_position() const { return last_position_; }
 
     /// Moves the write-ahead log into the file, and frees its space.
-    void empty_log() { connection_.script("PRAGMA wal_checkpoint(TRUNCATE)"); }
+    void checkpoint() { connection_.script("PRAGMA wal_checkpoint(TRUNCATE)"); }
     /// Throws unless a sizeable write succeeds.
-    void probe();
-    /// Gives some unused space back to the file system. True if there is more.
+    void test_write();
+    /// Gives some unused space back to the file system. Returns true if there is more.
     bool shrink(bool wholly);
 
-    /// Takes over all that can still be read of a damaged database, for as long as `go_on` says so. Returns how many
-    /// records that is. For the others it adds gaps, where the damaged one still knows their number.
+    /// Copies what can be read of a damaged database while `go_on` returns true, and returns the number of records.
+    /// It adds gaps for the others if their number can be read.
     std::int64_t salvage(sqlite::Connection& damaged, const std::function<bool()>& go_on);
 
     sqlite::Connection& connection() { return connection_; }
@@ -103,25 +101,20 @@ private:
         void add(const Row& row, int sign);
     };
 
-    /// What a transaction has changed so far.
-    struct Tally {
-        std::map<LogName, Amount> logs;
-        Amount total;
-
-        void add(const Row& row, int sign);
-    };
+    /// How a transaction has changed each log so far.
+    using Deltas = std::map<LogName, Amount>;
 
     static sqlite::Query select_rows(sqlite::Connection& connection, std::int64_t after);
-    /// Nothing if the row fails its checksum.
+    /// Returns nothing if the row fails its checksum.
     static std::optional<Row> current_row(const sqlite::Query& rows);
 
-    void insert(const Row& row, Tally& tally);
-    void erase(std::int64_t position, Tally& tally);
-    std::int64_t drop_oldest(std::int64_t bytes, std::int64_t before, Tally& tally);
-    void commit(sqlite::Transaction& transaction, const Tally& tally);
+    void insert(const Row& row, Deltas& deltas);
+    void erase(std::int64_t position, Deltas& deltas);
+    std::int64_t drop_oldest(std::int64_t bytes, std::int64_t before, Deltas& deltas);
+    void commit(sqlite::Transaction& transaction, const Deltas& deltas);
 
     sqlite::Connection connection_;
-    Cap cap_;
+    const Cap& cap_;
     Amount total_;
     std::int64_t offered_ = 0;
     std::int64_t last_position_ = 0;

@@ -23,7 +23,7 @@ bool LimitWatch::beyond(double number, double margin) const {
            (limit_->below && number < moved(*limit_->below, 1));
 }
 
-void LimitWatch::observe(const profile::Reading& reading, Instant now, Findings& findings) {
+void LimitWatch::observe(const profile::Reading& reading, Instant now, Derived& derived) {
     const auto& value = reading.values[index_];
     const auto* flag = std::get_if<bool>(&value);
     const auto number = flag != nullptr ? std::optional<double>{*flag ? 1 : 0} : to_number(value);
@@ -55,8 +55,8 @@ void LimitWatch::observe(const profile::Reading& reading, Instant now, Findings&
     if (limit_->below) {
         record.fields.push_back({"below", *limit_->below});
     }
-    findings.records.push_back(std::move(record));
-    findings.seen[stored_name()] = raised_ ? "raised" : "";
+    derived.records.push_back(std::move(record));
+    derived.seen[stored_name()] = raised_ ? "raised" : "";
 }
 
 }  // namespace m2m::records

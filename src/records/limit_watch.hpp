@@ -5,13 +5,13 @@
 
 namespace m2m::records {
 
-/// Follows one of the user's limits through the readings of its point.
+/// Follows one of the user's alarm limits through the readings of its point.
 class LimitWatch {
 public:
     /// The limit must outlive it. `interval` is how often its point is read.
     LimitWatch(const config::Limit& limit, std::size_t index, Duration interval, const LastSeen& stored);
 
-    void observe(const profile::Reading& reading, Instant now, Findings& findings);
+    void observe(const profile::Reading& reading, Instant now, Derived& derived);
 
 private:
     std::string stored_name() const;

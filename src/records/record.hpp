@@ -18,31 +18,32 @@ struct Record {
     };
 
     std::string log;
-    /// What follows "<device>/<log>/" in its id, the same whenever this entry is read: "0/1050". If empty, the
-    /// store gives it a unique one.
+    /// The end of its id, such as "0/1050". It is the same whenever this entry is read. If it is empty, the store
+    /// makes a unique one.
     std::string key;
-    std::optional<Time> time;  ///< nothing is published as null
+    std::optional<Time> time;  ///< It is published as null if unknown.
     std::string event_type;
     std::optional<std::uint64_t> sequence;
     Fields fields;
     std::vector<Section> sections;
 };
 
+using TextsByKey = std::map<std::string, std::string, std::less<>>;
+
 /// How far each of a device's logs has been read, in a text that only its reader understands. The texts are stored
 /// in state_dir, so every later release must read them.
-using Cursors = std::map<std::string, std::string, std::less<>>;
+using Cursors = TextsByKey;
 
-/// Records, and the cursors that pass them. They are stored together or not at all.
+/// Log entries and the cursors that moved past them. They are stored together or not at all.
 struct Batch {
     std::vector<Record> records;
-    Cursors cursors;  ///< only those that moved
+    Cursors cursors;  ///< Only those that moved are listed.
 };
 
-/// A key that no other call returns, in this process or any other. It owes nothing to the disk or the clock, as a
+/// Returns a key that no other call returns in any process. It does not depend on the disk or the clock, as a
 /// power cut can set both back.
 std::string unique_key();
 
-/// The payload.
 std::string to_json(const Record& record, std::string_view device);
 
 }  // namespace m2m::records

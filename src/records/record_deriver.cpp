@@ -1,11 +1,5 @@
 #include "records/record_deriver.hpp"
 
-#include <algorithm>
-
-#include "records/changes.hpp"
-#include "records/limit_watch.hpp"
-#include "records/window.hpp"
-
 namespace m2m::records {
 namespace {
 
@@ -29,200 +23,124 @@ Record snapshot_of(const profile::Reading& reading) {
 
 }  // namespace
 
-/// All that is derived from the readings of one group. For most groups of most devices, nothing.
-struct GroupWatch {
-    std::shared_ptr<const profile::Layout> layout;  ///< keeps `group` alive
-    const profile::Group* group = nullptr;
-    std::optional<Changes> changes;
-    std::vector<LimitWatch> limits;
-    std::unique_ptr<Window> window;
-    bool snapshots = false;
-
-    /// What would be lost with it.
-    void finish(Findings& findings) {
-        if (changes) {
-            changes->save_counters(findings.seen);
-        }
-        if (window) {
-            window->close(findings);
-        }
+void RecordDeriver::GroupWatch::finish(Derived& derived) {
+    changes.save_counters(derived.seen);
+    if (window) {
+        window->close(derived);
     }
-};
+}
 
-struct RecordDeriver::State {
-    Store& store;
-    const config::Device& device;
-    std::vector<GroupWatch> watches;
-    Cursors cursors;
-    bool cursors_known = false;
-    std::uint64_t replacements = 0;
-
-    GroupWatch& watch_for(const profile::Reading& reading);
-    GroupWatch make_watch(const profile::Reading& reading) const;
-    void keep(Findings& findings);
-    void load_cursors();
-};
-
-GroupWatch RecordDeriver::State::make_watch(const profile::Reading& reading) const {
+RecordDeriver::GroupWatch RecordDeriver::make_watch(const profile::Reading& reading) const {
     const auto& group = *reading.group;
-    const auto polled = device.poll.find(group.name);
-    const auto interval = polled != device.poll.end() ? polled->second : Duration::zero();
-    const bool changes = std::any_of(group.points.begin(), group.points.end(),
-                                     [](const profile::Point* point) { return Changes::concerns(*point); });
-    const auto stored = changes || !device.limits.empty() ? store.last_seen(device.key) : LastSeen{};
+    const auto polled = device_->poll.find(group.name);
+    const auto interval = polled != device_->poll.end() ? polled->second : Duration::zero();
+    const bool remembers = !device_->limits.empty() || std::ranges::any_of(group.points, Changes::concerns);
+    const auto stored = remembers ? store_.storage().read_texts("seen", device_->key).found : LastSeen{};
 
-    GroupWatch watch{.layout = reading.layout, .group = &group, .snapshots = has_snapshots(device, group)};
-    if (changes) {
-        watch.changes.emplace(group, stored);
-    }
-    for (const auto& limit : device.limits) {
+    GroupWatch watch{reading.layout, &group, {group, stored}};
+    for (const auto& limit : device_->limits) {
         if (const auto index = group.index_of(limit.point)) {
             watch.limits.emplace_back(limit, *index, interval, stored);
         }
     }
-    if (has_windows(device, group)) {
-        watch.window = std::make_unique<Window>(group, device.window, interval);
+    if (has_windows(*device_, group)) {
+        watch.window = std::make_unique<Window>(group, device_->window, interval);
     }
     return watch;
 }
 
-GroupWatch& RecordDeriver::State::watch_for(const profile::Reading& reading) {
-    for (auto& watch : watches) {
-        if (watch.group == reading.group) {
-            return watch;
-        }
+RecordDeriver::GroupWatch& RecordDeriver::watch_for(const profile::Reading& reading) {
+    const auto watch =
+        std::ranges::find_if(watches_, [&](const auto& each) { return each.group->name == reading.group->name; });
+    if (watch == watches_.end()) {
+        return watches_.emplace_back(make_watch(reading));
     }
-    const auto old = std::find_if(watches.begin(), watches.end(),
-                                  [&](const GroupWatch& watch) { return watch.group->name == reading.group->name; });
-    if (old == watches.end()) {
-        return watches.emplace_back(make_watch(reading));
+    if (watch->group == reading.group) {
+        return *watch;
     }
-    // The device was laid out anew. Mostly, as after an outage, with the same points.
-    if (old->group->points == reading.group->points) {
-        old->layout = reading.layout;
-        old->group = reading.group;
+    // The device has a new layout. Usually, as after an outage, its points are the same.
+    if (watch->group->points == reading.group->points) {
+        watch->layout = reading.layout;
+        watch->group = reading.group;
     } else {
-        Findings findings;
-        old->finish(findings);
-        keep(findings);
-        *old = make_watch(reading);
+        Derived derived;
+        watch->finish(derived);
+        save(derived);
+        *watch = make_watch(reading);
     }
-    return *old;
+    return *watch;
 }
 
-void RecordDeriver::State::keep(Findings& findings) {
-    if (findings.empty()) {
+void RecordDeriver::save(Derived& derived, Texts texts) {
+    if (derived.records.empty() && derived.seen.empty()) {
         return;
     }
-    // The disk is written to anyway.
-    for (auto& watch : watches) {
-        if (watch.changes) {
-            watch.changes->save_counters(findings.seen);
-        }
+    // The counters are saved too, because the disk is written to anyway.
+    for (auto& watch : watches_) {
+        watch.changes.save_counters(derived.seen);
     }
-    store.keep(device.key, findings.records, findings.seen);
-}
-
-void RecordDeriver::State::load_cursors() {
-    replacements = store.replacements();
-    if (auto stored = store.try_cursors(device.key)) {
-        cursors = std::move(*stored);
-        cursors_known = true;
-    }
-}
-
-RecordDeriver::RecordDeriver(Store& store, const config::Device& device)
-    : state_(std::make_unique<State>(State{store, device})) {
-    state_->load_cursors();
+    texts.merge(texts_of("seen", device_->key, derived.seen));
+    store_.outbox().append_to_disk_or_memory(device_->key, derived.records, texts);
 }
 
 RecordDeriver::~RecordDeriver() {
     try {
-        Findings findings;
-        for (auto& watch : state_->watches) {
-            watch.finish(findings);
+        Derived derived;
+        for (auto& watch : watches_) {
+            watch.finish(derived);
         }
-        state_->keep(findings);
+        save(derived);
     } catch (const std::exception& error) {
         log::write(log::Level::error, error.what());
     }
 }
 
 void RecordDeriver::observe(const profile::Reading& reading, Instant now) {
-    auto& watch = state_->watch_for(reading);
-    Findings findings;
-    if (watch.changes) {
-        watch.changes->observe(reading, findings);
-    }
+    auto& watch = watch_for(reading);
+    Derived derived;
+    watch.changes.observe(reading, derived);
     for (auto& limit : watch.limits) {
-        limit.observe(reading, now, findings);
+        limit.observe(reading, now, derived);
     }
     if (watch.window) {
-        watch.window->observe(reading, findings);
+        watch.window->observe(reading, derived);
     }
-    if (watch.snapshots) {
-        findings.records.push_back(snapshot_of(reading));
+    if (has_snapshots(*device_, *reading.group)) {
+        derived.records.push_back(snapshot_of(reading));
     }
-    state_->keep(findings);
+    save(derived);
 }
 
 void RecordDeriver::tick(Time time) {
-    Findings findings;
-    for (auto& watch : state_->watches) {
+    Derived derived;
+    for (auto& watch : watches_) {
         if (watch.window) {
-            watch.window->advance(time, findings);
+            watch.window->advance(time, derived);
         }
     }
-    state_->keep(findings);
-
-    // A database that replaces a damaged one may lack the cursors, and the next start would skip what is unread.
-    const auto replacements = state_->store.replacements();
-    if (state_->cursors_known && replacements != state_->replacements &&
-        state_->store.append(state_->device.key, {{}, state_->cursors})) {
-        state_->replacements = replacements;
-    }
+    save(derived);
 }
 
 void RecordDeriver::add(Record record) {
-    Findings findings;
-    findings.records.push_back(std::move(record));
-    state_->keep(findings);
+    Derived derived{{std::move(record)}};
+    save(derived, {{provisional_name(device_->key, derived.records[0].log), ""}});
 }
 
-const Cursors& RecordDeriver::cursors() const {
-    return state_->cursors;
-}
-
-bool RecordDeriver::commit(const Batch& batch) {
-    if (!state_->cursors_known) {
-        // The batch was read as if at first contact. If it was not, storing it would pass over unread entries.
-        state_->load_cursors();
-        if (!state_->cursors_known || !state_->cursors.empty()) {
-            return false;
-        }
-    }
-    if (!state_->store.append(state_->device.key, batch)) {
-        return false;
-    }
-    for (const auto& [name, text] : batch.cursors) {
-        if (text.empty()) {
-            state_->cursors.erase(name);
-        } else {
-            state_->cursors[name] = text;
-        }
-    }
-    return true;
+void RecordDeriver::set_provisional(const std::optional<Record>& record) {
+    const auto payload = record ? to_json(*record, device_->key) : "";
+    store_.storage().write_to_disk_or_memory({}, {{provisional_name(device_->key, "command"), payload}});
+    store_.storage().sync();
 }
 
 std::vector<LogDescription> derived_logs(const config::Device& device, const profile::Layout& layout) {
     std::vector<LogDescription> logs;
     const auto offer = [&logs](const std::string& name, const std::vector<std::string>& event_types) {
         for (const auto& type : event_types) {
-            auto log = std::find_if(logs.begin(), logs.end(), [&](const auto& each) { return each.name == name; });
+            auto log = std::ranges::find(logs, name, &LogDescription::name);
             if (log == logs.end()) {
                 log = logs.insert(log, {name, {}});
             }
-            if (std::find(log->event_types.begin(), log->event_types.end(), type) == log->event_types.end()) {
+            if (std::ranges::find(log->event_types, type) == log->event_types.end()) {
                 log->event_types.push_back(type);
             }
         }
@@ -246,8 +164,7 @@ std::vector<LogDescription> derived_logs(const config::Device& device, const pro
     if (!device.limits.empty()) {
         offer("event", {"limit_raised", "limit_cleared"});
     }
-    if (std::any_of(layout.commands().begin(), layout.commands().end(),
-                    [&](const profile::Command* command) { return device.allows(*command); })) {
+    if (std::ranges::any_of(layout.commands(), [&](const auto* command) { return device.allows(*command); })) {
         offer("command", {"ok", "error", "unknown"});
     }
     for (auto& log : logs) {

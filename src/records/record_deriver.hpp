@@ -1,35 +1,49 @@
 #pragma once
 
-#include "config/config.hpp"
-#include "profile/reading.hpp"
+#include "records/limit_watch.hpp"
 #include "records/store.hpp"
+#include "records/window.hpp"
 
 namespace m2m::records {
 
-/// One device's way into the store. It makes the records that follow from its readings (extremes, edges, limits,
-/// windows, energy snapshots) and keeps the cursors of its logs. Used by the bus's worker alone.
+/// Makes and stores the records that follow from one device's readings: extremes, edges, alarm limits, windows and
+/// energy snapshots. Only the thread of its bus uses it.
 class RecordDeriver {
 public:
-    /// Both must outlive it.
-    RecordDeriver(Store& store, const config::Device& device);
+    RecordDeriver(Store& store, std::shared_ptr<const config::Device> device)
+        : store_(store), device_(std::move(device)) {}
+    RecordDeriver(const RecordDeriver&) = delete;
     ~RecordDeriver();
 
     /// Takes every reading, published or not. Its counters have been verified, so one that fell was reset or wrapped.
     void observe(const profile::Reading& reading, Instant now);
-
-    /// Closes what ends by time alone, such as the window of a meter that fell silent. Called about once a second.
+    /// Closes the windows that have ended, even if the meter is silent. Call it about once a second.
     void tick(Time time);
-
-    /// Stores a record that could not be read again, such as a command's.
+    /// Stores a command's record, which replaces the provisional one.
     void add(Record record);
-
-    const Cursors& cursors() const;
-    /// Stores what was read from the meter's logs. If that fails, the cursors stay and it will be read again.
-    bool commit(const Batch& batch);
+    /// Puts a command's provisional record on the disk and waits for that. Without a record, it withdraws the last.
+    void set_provisional(const std::optional<Record>& record);
 
 private:
-    struct State;
-    std::unique_ptr<State> state_;
+    /// Follows the readings of one group.
+    struct GroupWatch {
+        std::shared_ptr<const profile::Layout> layout;  ///< Keeps `group` alive.
+        const profile::Group* group = nullptr;
+        Changes changes;
+        std::vector<LimitWatch> limits;
+        std::unique_ptr<Window> window;
+
+        /// Hands over what would be lost when the watch ends.
+        void finish(Derived& derived);
+    };
+
+    GroupWatch& watch_for(const profile::Reading& reading);
+    GroupWatch make_watch(const profile::Reading& reading) const;
+    void save(Derived& derived, Texts texts = {});
+
+    Store& store_;
+    std::shared_ptr<const config::Device> device_;
+    std::vector<GroupWatch> watches_;
 };
 
 /// A log on which a device may publish, and the event types that it may carry.
@@ -38,7 +52,7 @@ struct LogDescription {
     std::vector<std::string> event_types;
 };
 
-/// The logs that a journal, and commands, write for a device so configured.
+/// Lists the logs that a RecordDeriver can write for this device.
 std::vector<LogDescription> derived_logs(const config::Device& device, const profile::Layout& layout);
 
 }  // namespace m2m::records

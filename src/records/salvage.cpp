@@ -53,7 +53,7 @@ std::int64_t Database::salvage(sqlite::Connection& damaged, const std::function<
                 }
             }
         } catch (const sqlite::Error&) {
-            // Feel for the far side of the broken pages: row by row at first, then in growing strides.
+            // Search for the end of the broken pages, row by row at first and then in growing steps.
             const auto stride = 1 + skipped / 256;
             after += stride;
             skipped += stride;

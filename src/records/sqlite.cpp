@@ -8,7 +8,7 @@ namespace m2m::records::sqlite {
 namespace {
 
 bool means_damage(int code) {
-    // Our statements are fixed, so a missing table or a broken constraint is the file's doing as well.
+    // Our statements are fixed, so a missing table or a broken constraint also means that the file is damaged.
     const int primary = code & 0xFF;
     return primary == SQLITE_CORRUPT || primary == SQLITE_NOTADB || primary == SQLITE_ERROR ||
            primary == SQLITE_CONSTRAINT || code == SQLITE_IOERR_READ || code == SQLITE_IOERR_SHORT_READ ||
@@ -25,14 +25,15 @@ void check(sqlite3* handle, int result) {
     if (cause != 0 && ((code & 0xFF) == SQLITE_IOERR || (code & 0xFF) == SQLITE_CANTOPEN)) {
         message += " (" + std::generic_category().message(cause) + ")";
     }
-    throw Error{means_damage(code) ? Error::Kind::damage : Error::Kind::passing, message};
+    if (means_damage(code)) {
+        throw Damage{message};
+    }
+    throw Error{message};
 }
 
 }  // namespace
 
-void Query::rewind(sqlite3_stmt* statement) {
-    sqlite3_reset(statement);
-}
+Query::Query(sqlite3_stmt* statement) : statement_(statement, &sqlite3_reset) {}
 
 void Query::bind(std::int64_t number) {
     check(sqlite3_db_handle(statement_.get()), sqlite3_bind_int64(statement_.get(), ++bound_, number));
@@ -68,7 +69,7 @@ Connection::Connection(const std::string& file) : handle_(nullptr, &sqlite3_clos
                                        SQLITE_OPEN_READWRITE | SQLITE_OPEN_CREATE | SQLITE_OPEN_NOMUTEX, nullptr);
     handle_.reset(opened);
     check(opened, result);
-    tidy_on_close(false);
+    checkpoint_on_close(false);
 }
 
 void Connection::script(const std::string& sql) {
@@ -80,8 +81,8 @@ std::int64_t Connection::integer(const char* sql) {
     return rows.next() ? rows.integer(0) : 0;
 }
 
-void Connection::tidy_on_close(bool tidy) {
-    sqlite3_db_config(handle_.get(), SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, tidy ? 0 : 1, static_cast<int*>(nullptr));
+void Connection::checkpoint_on_close(bool on) {
+    sqlite3_db_config(handle_.get(), SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, on ? 0 : 1, static_cast<int*>(nullptr));
 }
 
 bool Connection::is_read_only() const {

@@ -5,55 +5,48 @@
 #include <memory>
 #include <stdexcept>
 #include <string>
-#include <string_view>
 
 struct sqlite3;
 struct sqlite3_stmt;
 
-/// SQLite's C interface as values that clean up after themselves.
+/// RAII wrappers for SQLite's C interface.
 namespace m2m::records::sqlite {
 
-class Error : public std::runtime_error {
-public:
-    enum class Kind {
-        passing,  ///< full, read-only, locked: the file is sound
-        damage,
-    };
-
-    Error(Kind kind, const std::string& message) : std::runtime_error(message), kind_(kind) {}
-
-    bool is_damage() const { return kind_ == Kind::damage; }
-
-private:
-    Kind kind_;
+/// The disk is full, or the file is read-only or locked, unless this is a Damage.
+struct Error : std::runtime_error {
+    using std::runtime_error::runtime_error;
 };
+
+struct Damage : Error {
+    using Error::Error;
+};
+
+using Statement = std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)>;
 
 /// One run of a prepared statement.
 class Query {
 public:
-    explicit Query(sqlite3_stmt* statement) : statement_(statement, &rewind) {}
+    explicit Query(sqlite3_stmt* statement);
 
     void bind(std::int64_t number);
     void bind(std::string_view text);
 
-    /// Moves to the next row; false after the last.
+    /// Moves to the next row. Returns false after the last.
     bool next();
     std::int64_t integer(int column) const;
     std::string text(int column) const;
 
 private:
-    static void rewind(sqlite3_stmt* statement);
-
-    std::unique_ptr<sqlite3_stmt, void (*)(sqlite3_stmt*)> statement_;
+    Statement statement_;
     int bound_ = 0;
 };
 
-/// For one thread at a time. Every call may throw Error.
+/// One thread at a time may use it. Every call may throw Error.
 class Connection {
 public:
     explicit Connection(const std::string& file);
 
-    /// Statements that are run once.
+    /// Runs statements without keeping them prepared.
     void script(const std::string& sql);
 
     /// `sql` is a literal, and is prepared only the first time.
@@ -69,12 +62,11 @@ public:
         query(sql, arguments...).next();
     }
 
-    /// The first column of the first row; 0 if there is none.
+    /// Returns the first column of the first row, or 0 if there is no row.
     std::int64_t integer(const char* sql);
 
-    /// Whether closing folds the write-ahead log into the file. Off at first, so that a file that turns out to be
-    /// damaged or of a newer format stays as it was.
-    void tidy_on_close(bool tidy);
+    /// This is off at first, so that a file that turns out to be damaged or of a newer format stays unchanged.
+    void checkpoint_on_close(bool on);
     bool is_read_only() const;
     /// Whether the file was deleted or renamed since it was opened.
     bool has_moved() const;
@@ -84,7 +76,7 @@ private:
     sqlite3_stmt* prepared(const char* sql);
 
     std::unique_ptr<sqlite3, int (*)(sqlite3*)> handle_;
-    std::map<const char*, std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)>> statements_;
+    std::map<const char*, Statement> statements_;
 };
 
 /// Rolls back unless committed.

@@ -24,7 +24,7 @@ bool flush_file(const fs::path& file) {
     if (descriptor < 0) {
         return false;
     }
-    const bool flushed = ::fsync(descriptor) == 0 || errno == EINVAL;  // EINVAL: the file system has no such thing
+    const bool flushed = ::fsync(descriptor) == 0 || errno == EINVAL;  // Some file systems have no fsync.
     ::close(descriptor);
     return flushed;
 }
@@ -38,14 +38,8 @@ bool is_open_as(int descriptor, const fs::path& path) {
 
 }  // namespace
 
-StateFolder::~StateFolder() {
-    if (lock_ >= 0) {
-        ::close(lock_);
-    }
-}
-
 void StateFolder::claim() {
-    if (lock_ >= 0 && is_open_as(lock_, path_)) {
+    if (lock_ && is_open_as(::dirfd(lock_.get()), path_)) {
         return;
     }
     std::error_code error;
@@ -54,20 +48,16 @@ void StateFolder::claim() {
         throw std::system_error{error, "the folder cannot be created"};
     }
     // The lock is on the folder itself: that works on a full or read-only disk, and leaves nothing stale behind.
-    const int descriptor = ::open(path_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (descriptor < 0) {
+    decltype(lock_) folder{::opendir(path_.c_str()), &::closedir};
+    if (!folder) {
         throw std::system_error{errno, std::generic_category(), "the folder cannot be opened"};
     }
-    if (::flock(descriptor, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
-        ::close(descriptor);
-        throw FolderInUse{
+    if (::flock(::dirfd(folder.get()), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+        throw FolderNotOurs{
             fmt::format("state_dir {} is in use by another meter2mqtt. Stop that one, or give each its own state_dir.",
                         path_.string())};
     }
-    if (lock_ >= 0) {
-        ::close(lock_);
-    }
-    lock_ = descriptor;
+    lock_ = std::move(folder);
 }
 
 bool StateFolder::has_room(double margin) const {
@@ -95,7 +85,7 @@ fs::path StateFolder::install_draft() const {
         for (int number = 1; kept.empty() || fs::exists(kept); ++number) {
             kept = with_suffix(database(), fmt::format(".damaged-{}", number));
         }
-        // With a link, there is no moment at which a crash would leave no database, and the draft forgotten.
+        // A hard link keeps the database under its name, so that a crash here cannot leave the folder without one.
         std::error_code no_links;
         fs::create_hard_link(database(), kept, no_links);
         if (no_links) {

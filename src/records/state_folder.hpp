@@ -1,46 +1,46 @@
 #pragma once
 
+#include <dirent.h>
+
 #include <filesystem>
+#include <memory>
 #include <stdexcept>
 
 namespace m2m::records {
 
-class FolderInUse : public std::runtime_error {
-public:
+/// Another bridge uses state_dir, or a newer release wrote it.
+struct FolderNotOurs : std::runtime_error {
     using std::runtime_error::runtime_error;
 };
 
-/// The files of state_dir, and this process's sole right to them.
+/// The files in state_dir, and the lock that keeps other bridges out.
 class StateFolder {
 public:
     explicit StateFolder(const std::filesystem::path& path) : path_(std::filesystem::absolute(path)) {}
-    ~StateFolder();
-    StateFolder(const StateFolder&) = delete;
-    StateFolder& operator=(const StateFolder&) = delete;
 
     const std::filesystem::path& path() const { return path_; }
     std::filesystem::path database() const { return path_ / "records.db"; }
 
-    /// Creates and locks the folder, unless that is done. Throws FolderInUse, or std::system_error.
+    /// Creates and locks the folder, unless that is done. Throws FolderNotOurs, or std::system_error.
     void claim();
 
-    /// False when the disk is nearly full. Removing a delivered record takes room too, so an outbox that took the
-    /// last byte could never be emptied. `margin` asks for so many times that reserve.
+    /// Whether `margin` times the reserve is free. Removing a record takes room too, so without a reserve an outbox
+    /// that filled the disk could never be emptied.
     bool has_room(double margin) const;
 
-    /// Whether all that was committed to the database is on the disk.
+    /// Forces all commits onto the disk. Returns false if that failed.
     bool flush() const;
 
-    /// An unused name under which to build a database.
+    /// Returns an unused path for building a new database.
     std::filesystem::path fresh_draft() const;
-    /// Puts the draft in the database's place. Returns where the old one is kept; empty if it was gone.
+    /// Puts the draft in the database's place. Returns where the old one is kept, if there was one.
     std::filesystem::path install_draft() const;
 
 private:
     std::filesystem::path draft() const { return path_ / "records.db.new"; }
 
     std::filesystem::path path_;
-    int lock_ = -1;
+    std::unique_ptr<DIR, int (*)(DIR*)> lock_{nullptr, &::closedir};
 };
 
 }  // namespace m2m::records

@@ -7,8 +7,8 @@ namespace m2m::records {
 Window::Window(const profile::Group& group, Duration period, Duration interval)
     : points_(group.points), summaries_(points_.size()), period_(period), longest_silence_(interval * 5 / 2) {}
 
-void Window::observe(const profile::Reading& reading, Findings& findings) {
-    advance(reading.time, findings);
+void Window::observe(const profile::Reading& reading, Derived& derived) {
+    advance(reading.time, derived);
     if (samples_ == 0) {
         start_ = reading.time - reading.time.time_since_epoch() % period_;
         last_sample_ = start_;
@@ -35,13 +35,13 @@ void Window::observe(const profile::Reading& reading, Findings& findings) {
     }
 }
 
-void Window::advance(Time time, Findings& findings) {
+void Window::advance(Time time, Derived& derived) {
     if (time < start_ || time >= start_ + period_) {
-        close(findings);
+        close(derived);
     }
 }
 
-void Window::close(Findings& findings) {
+void Window::close(Derived& derived) {
     if (samples_ == 0) {
         return;
     }
@@ -68,7 +68,7 @@ void Window::close(Findings& findings) {
         }
         summary = {.not_number = summary.not_number};
     }
-    findings.records.push_back(std::move(record));
+    derived.records.push_back(std::move(record));
     samples_ = 0;
     partial_ = false;
 }

@@ -10,10 +10,10 @@ public:
     /// `interval` is how often the group is read. Its points must outlive the window.
     Window(const profile::Group& group, Duration period, Duration interval);
 
-    void observe(const profile::Reading& reading, Findings& findings);
-    /// Closes the window unless `time` lies in it: it has ended, or the clock was stepped out of it.
-    void advance(Time time, Findings& findings);
-    void close(Findings& findings);
+    void observe(const profile::Reading& reading, Derived& derived);
+    /// Closes the window if it has ended, or if the clock was set back to before its start.
+    void advance(Time time, Derived& derived);
+    void close(Derived& derived);
 
 private:
     struct Summary {
@@ -21,8 +21,8 @@ private:
         double max = 0;
         double sum = 0;
         std::uint32_t count = 0;
-        bool single = false;      ///< the values are floats, and print as such
-        bool not_number = false;  ///< a flag, a text or a time
+        bool single = false;      ///< The values are floats and are printed as floats.
+        bool not_number = false;  ///< The point is a flag, a text or a time.
     };
 
     std::vector<const profile::Point*> points_;

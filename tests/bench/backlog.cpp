@@ -2,7 +2,7 @@
 
 #include <iostream>
 
-#include "records/store.hpp"
+#include "records/log_cursors.hpp"
 
 int main(int argc, char** argv) try {
     if (argc != 3) {
@@ -10,6 +10,7 @@ int main(int argc, char** argv) try {
         return 2;
     }
     m2m::records::Store store(argv[1], std::uint64_t{256} << 20U);
+    m2m::records::LogCursors logs(store, "main");
     const std::uint64_t count = std::stoull(argv[2]);
     m2m::records::Batch batch;
     for (std::uint64_t number = 1; number <= count; ++number) {
@@ -20,13 +21,13 @@ int main(int argc, char** argv) try {
                                  .sequence = number,
                                  .fields = {{"input", std::int64_t{3}}}});
         if (number % 1000 == 0 || number == count) {
-            if (!store.append("main", batch)) {
+            if (!logs.commit(batch)) {
                 throw std::runtime_error(store.fault());
             }
             batch.records.clear();
         }
     }
-    return store.sync() ? 0 : 1;
+    return logs.sync() ? 1 : 0;
 } catch (const std::exception& error) {
     std::cerr << error.what() << '\n';
     return 1;

@@ -10,7 +10,7 @@ using namespace std::chrono_literals;
 
 namespace {
 
-constexpr const char* journal_profile = R"(
+constexpr const char* test_profile = R"(
 [[block]]
 type = "f32"
 rows = [
@@ -39,13 +39,13 @@ constexpr Time noon{Duration{1772366400000}};  // 2026-03-01T12:00:00Z
 
 using Lines = std::vector<std::string>;
 
-/// A journal that is fed by hand, on clocks that the test moves.
+/// Feeds readings to a RecordDeriver, on clocks that the test moves.
 struct Rig {
     Scratch folder;
-    std::shared_ptr<config::Device> device = custom_device(journal_profile);
+    std::shared_ptr<config::Device> device = custom_device(test_profile);
     std::shared_ptr<const profile::Layout> layout;
     std::optional<Store> store;
-    std::optional<RecordDeriver> journal;
+    std::optional<RecordDeriver> deriver;
     Time time = noon;
     Instant now = Instant{} + 1h;
 
@@ -59,36 +59,36 @@ struct Rig {
     }
 
     void start() {
-        journal.reset();
+        deriver.reset();
         store.reset();
-        journal.emplace(store.emplace(folder.path, roomy), *device);
+        deriver.emplace(store.emplace(folder.path, roomy), device);
     }
 
-    /// The payloads that have come, without their id and device.
-    Lines news() {
+    /// Takes the new payloads from the outbox, without their id and device.
+    Lines new_records() {
         Lines lines;
-        for (const auto& record : store->pending(0, 100)) {
+        for (const auto& record : store->outbox().pending(0, 100)) {
             const auto from = record.payload.find(R"("time")");
             lines.push_back(record.log + " {" + record.payload.substr(from));
-            store->remove(std::vector{record.position});
+            store->outbox().remove(std::vector{record.position});
         }
         return lines;
     }
 
-    /// One reading, in which the points that are not given are null. Then a second passes.
+    /// Feeds one reading, in which the points that are not given are null. Then a second passes.
     Lines see(std::string_view group, const Fields& values) {
         profile::Reading reading{layout, layout->find_group(group), time, {}};
         reading.values.resize(reading.group->points.size());
         for (const auto& field : values) {
             reading.values.at(reading.group->index_of(field.name).value()) = field.value;
         }
-        journal->observe(reading, now);
+        deriver->observe(reading, now);
         time += 1s;
         now += 1s;
-        return news();
+        return new_records();
     }
 
-    /// The event types that a run of values of one point gives; "" where there is none.
+    /// Feeds a series of values of one point. Returns the event type for each, or "" if there is none.
     Lines types(std::string_view group, const std::string& point, const std::vector<Value>& values) {
         Lines found;
         for (const auto& value : values) {
@@ -150,7 +150,7 @@ TEST_CASE_METHOD(Rig, "What format 1 remembers of a device is understood") {
     folder.load_format_1();
     device->limits = {{.name = "high", .point = "voltage", .above = 250}};
     start();
-    news();
+    new_records();
     CHECK(has(see("extremes", {{"voltage_max", 241.3F}, {"voltage_min", 228.F}}), R"("value":228,"previous":null)"));
     CHECK(has(see("status", {{"input_3", true}, {"tariff", std::int64_t{1}}}), R"("value":1,"previous":2)"));
     CHECK(has(see("energy", {{"energy", 0.0}}), R"("previous":1234.5,"previous_time":"2026-03-01T12:00:00.000Z")"));
@@ -186,13 +186,12 @@ TEST_CASE_METHOD(Rig, "Readings that give no record write nothing") {
         see("energy", {{"energy", 100 + step}});
         see("extremes", {{"voltage_max", 240.F}});
         see("status", {{"alarm", false}});
-        journal->tick(time);
-        return journal->commit({});
+        deriver->tick(time);
     };
     poll(0);
     const auto before = folder.bytes();
-    CHECK(poll(1));
-    CHECK(poll(2));
+    poll(1);
+    poll(2);
     CHECK((folder.bytes() == before));
 }
 
@@ -209,7 +208,7 @@ TEST_CASE_METHOD(Rig, "A limit is raised after its delay and cleared past its hy
           Lines{"", "", "", "", "", "limit_cleared"});
 
     see("live", {{"voltage", 200.F}});
-    now += 1min;  // the meter was away, and nothing is known of that time
+    now += 1min;  // The meter was away, and nothing is known of that time.
     CHECK(types("live", "voltage", {200.F, 200.F, 200.F, 208.F, 209.F}) ==
           Lines{"", "", "limit_raised", "", "limit_cleared"});
 }
@@ -228,12 +227,12 @@ TEST_CASE_METHOD(Rig, "A window sums up its samples between two marks of the clo
 
     const std::string cut_short = R"("end":"2026-03-01T12:00:08.000Z","samples":1,"partial":true,"min":{"voltage":1,)";
     SECTION("the meter falls silent") {
-        journal->tick(noon + 7s);
-        CHECK(news().empty());
-        journal->tick(noon + 8s);
-        CHECK(has(news(), cut_short));
-        journal->tick(noon + 1h);
-        CHECK(news().empty());
+        deriver->tick(noon + 7s);
+        CHECK(new_records().empty());
+        deriver->tick(noon + 8s);
+        CHECK(has(new_records(), cut_short));
+        deriver->tick(noon + 1h);
+        CHECK(new_records().empty());
     }
     SECTION("the clock steps") {
         time += GENERATE(-1h, 1h);
@@ -241,7 +240,7 @@ TEST_CASE_METHOD(Rig, "A window sums up its samples between two marks of the clo
     }
     SECTION("the bridge stops") {
         start();
-        CHECK(has(news(), cut_short));
+        CHECK(has(new_records(), cut_short));
     }
 }
 
@@ -253,22 +252,26 @@ TEST_CASE_METHOD(Rig, "Each reading of the energy group can be a record") {
                 R"("values":{"energy":123456.789,"energy_net":-1.5,"energy_sum":null}})"});
 }
 
-TEST_CASE_METHOD(Rig, "Cursors that could not be read at the start are not taken for a first contact") {
+TEST_CASE_METHOD(Rig, "A provisional record is delivered once, after a restart") {
     start();
-    REQUIRE(journal->commit({{}, {{"event", "10"}}}));
-    journal.reset();
-    store.reset();
-    auto other_program = std::make_unique<sqlite::Connection>(folder.database.string());
-    other_program->script("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE");
+    deriver->set_provisional(Record{.log = "command", .event_type = "unknown"});
+    CHECK(new_records().empty());
+    see("status", {{"alarm", false}});
+    CHECK(has(see("status", {{"alarm", true}}), "alarm_raised"));
 
+    SECTION("if the bridge ends first") {
+        start();
+        CHECK(new_records() == Lines{R"(command {"time":null,"event_type":"unknown"})"});
+    }
+    SECTION("but not if the final record replaced it") {
+        deriver->add({.log = "command", .event_type = "ok"});
+        CHECK(has(new_records(), R"("event_type":"ok")"));
+    }
+    SECTION("and not if it was withdrawn") {
+        deriver->set_provisional(std::nullopt);
+    }
     start();
-    const Batch first_contact{{}, {{"event", "99"}}};
-    CHECK_FALSE(journal->commit(first_contact));
-    other_program.reset();
-    REQUIRE(eventually([&] { return store->fault().empty(); }));
-    CHECK_FALSE(journal->commit(first_contact));
-    CHECK(journal->cursors() == Cursors{{"event", "10"}});
-    CHECK(journal->commit({{}, {{"event", "11"}}}));
+    CHECK(new_records().empty());
 }
 
 TEST_CASE_METHOD(Rig, "A device's logs follow from its points and its configuration") {

@@ -36,13 +36,13 @@ struct Scratch {
 
     void run_sql(const std::string& sql) const {
         records::sqlite::Connection connection{database.string()};
-        connection.tidy_on_close(true);
+        connection.checkpoint_on_close(true);
         connection.script(sql);
     }
 
     void load_format_1() const { run_sql(contents(SOURCE_DIR "/tests/unit/records/format_1.sql")); }
 
-    /// Changes with every commit.
+    /// The result changes with every commit.
     std::string bytes() const { return contents(database) + contents(path / "records.db-wal"); }
 
     std::filesystem::path path;
@@ -52,13 +52,14 @@ struct Scratch {
 /// Takes everything out of the store, as a broker would.
 inline std::vector<boost::json::object> drain(records::Store& store) {
     std::vector<boost::json::object> payloads;
-    for (auto some = store.pending(0, 100); !some.empty(); some = store.pending(some.back().position, 100)) {
+    for (auto some = store.outbox().pending(0, 100); !some.empty();
+         some = store.outbox().pending(some.back().position, 100)) {
         std::vector<std::int64_t> positions;
         for (const auto& record : some) {
             payloads.push_back(boost::json::parse(record.payload).as_object());
             positions.push_back(record.position);
         }
-        store.remove(positions);
+        store.outbox().remove(positions);
     }
     return payloads;
 }

@@ -3,6 +3,7 @@
 #include <csignal>
 #include <set>
 
+#include "records/log_cursors.hpp"
 #include "scratch.hpp"
 
 using namespace m2m;
@@ -12,7 +13,7 @@ namespace fs = std::filesystem;
 
 namespace {
 
-/// Entries `first` to `last` of a log, and a cursor that passes them.
+/// Returns entries `first` to `last` of a log, and a cursor after them.
 Batch entries(int first, int last, const std::string& log = "event") {
     Batch batch{{}, {{log, std::to_string(last)}}};
     for (int number = first; number <= last; ++number) {
@@ -21,20 +22,28 @@ Batch entries(int first, int last, const std::string& log = "event") {
     return batch;
 }
 
+bool commit(Store& store, const std::string& device, const Batch& batch) {
+    return LogCursors{store, device}.commit(batch);
+}
+
+Cursors cursors_of(Store& store, const std::string& device) {
+    return LogCursors{store, device}.cursors();
+}
+
 void fill(Store& store, int first, int last) {
     for (int number = first; number <= last; number += 50) {
-        REQUIRE(store.append("main", entries(number, std::min(number + 49, last))));
+        REQUIRE(commit(store, "main", entries(number, std::min(number + 49, last))));
     }
 }
 
-/// What a consumer makes of one log that counts from 1.
-struct Account {
+/// Counts what a consumer received of one log whose entries are numbered from 1.
+struct Received {
     std::int64_t arrived = 0;
     std::int64_t lost = 0;
     std::int64_t gaps = 0;
     bool gaps_in_place = true;
 
-    Account(const std::vector<boost::json::object>& payloads, std::string_view id_prefix = "main/event/") {
+    Received(const std::vector<boost::json::object>& payloads, std::string_view id_prefix = "main/event/") {
         for (const auto& payload : payloads) {
             if (!payload.at("id").as_string().starts_with(id_prefix)) {
                 continue;
@@ -50,7 +59,7 @@ struct Account {
     }
 };
 
-/// No file of this process can grow beyond `bytes` meanwhile.
+/// No file of this process can grow beyond `bytes` while this exists.
 class FileSizeLimit {
 public:
     explicit FileSizeLimit(rlim_t bytes) : handler_(std::signal(SIGXFSZ, SIG_IGN)) {
@@ -90,39 +99,40 @@ TEST_CASE("Records, cursors and notes outlive the store, and records leave only 
     std::vector<Pending> heard;
     {
         Store store{folder.path, roomy};
-        store.on_append([&](std::span<const Pending> records) { heard.assign(records.begin(), records.end()); });
-        REQUIRE(store.append("main", entries(1, 3)));
-        store.set_note("owner", "kept", "text");
-        store.set_note("owner", "gone", "text");
-        store.set_note("owner", "gone", "");
-        CHECK(store.sync());
+        store.outbox().on_append(
+            [&](std::span<const Pending> records) { heard.assign(records.begin(), records.end()); });
+        REQUIRE(commit(store, "main", entries(1, 3)));
+        store.notes().set("owner", "kept", "text");
+        store.notes().set("owner", "gone", "text");
+        store.notes().set("owner", "gone", "");
+        CHECK_FALSE(LogCursors{store, "main"}.sync());
         REQUIRE(heard.size() == 3);
-        CHECK(store.pending(heard[0].position, 1).at(0).payload == heard[1].payload);
-        store.remove(std::vector{heard[0].position});
+        CHECK(store.outbox().pending(heard[0].position, 1).at(0).payload == heard[1].payload);
+        store.outbox().remove(std::vector{heard[0].position});
     }
     Store store{folder.path, roomy};
-    CHECK(store.cursors("main") == Cursors{{"event", "3"}});
-    CHECK(store.cursors("other").empty());
-    CHECK(store.notes("owner") == std::map<std::string, std::string>{{"kept", "text"}});
-    CHECK(store.depth() == 2);
-    CHECK(store.pending(0, 9).at(0).payload == heard[1].payload);
+    CHECK(cursors_of(store, "main") == Cursors{{"event", "3"}});
+    CHECK(cursors_of(store, "other").empty());
+    CHECK(store.notes().all("owner") == TextsByKey{{"kept", "text"}});
+    CHECK(store.outbox().depth() == 2);
+    CHECK(store.outbox().pending(0, 9).at(0).payload == heard[1].payload);
     CHECK(drain(store).size() == 2);
-    CHECK(store.depth() == 0);
+    CHECK(store.outbox().depth() == 0);
 }
 
 TEST_CASE("What changes nothing writes nothing") {
     const Scratch folder;
     Store store{folder.path, roomy};
-    store.append("main", {{}, {{"event", "1"}}});
-    store.set_note("owner", "key", "text");
+    commit(store, "main", {{}, {{"event", "1"}}});
+    store.notes().set("owner", "key", "text");
     const auto before = folder.bytes();
-    CHECK(store.append("main", {}));
-    CHECK(store.append("main", {{}, {{"event", "1"}}}));
-    store.set_note("owner", "key", "text");
-    store.set_note("owner", "absent", "");
-    CHECK(store.pending(0, 10).empty());
+    CHECK(commit(store, "main", {}));
+    CHECK(commit(store, "main", {{}, {{"event", "1"}}}));
+    store.notes().set("owner", "key", "text");
+    store.notes().set("owner", "absent", "");
+    CHECK(store.outbox().pending(0, 10).empty());
     CHECK((folder.bytes() == before));
-    store.set_note("owner", "key", "other");
+    store.notes().set("owner", "key", "other");
     CHECK((folder.bytes() != before));
 }
 
@@ -131,7 +141,7 @@ TEST_CASE("Records without a key get ids that a lost database does not repeat") 
     for (int run = 0; run < 2; ++run) {
         const Scratch folder;
         Store store{folder.path, roomy};
-        store.append("main", {{{.log = "event"}, {.log = "event"}}});
+        commit(store, "main", {{{.log = "event"}, {.log = "event"}}});
         for (const auto& payload : drain(store)) {
             ids.emplace(payload.at("id").as_string());
         }
@@ -144,10 +154,10 @@ TEST_CASE("Format 1 opens") {
     folder.load_format_1();
     Store store{folder.path, roomy};
     CHECK(store.fault().empty());
-    CHECK(store.depth() == 4);
-    CHECK(store.cursors("main") == Cursors{{"event", "any text of its reader"}});
-    CHECK(store.notes("home_assistant").at("main") == "any text of its owner");
-    REQUIRE(store.append("main", entries(1, 1)));
+    CHECK(store.outbox().depth() == 4);
+    CHECK(cursors_of(store, "main") == Cursors{{"event", "any text of its reader"}});
+    CHECK(store.notes().all("home_assistant").at("main") == "any text of its owner");
+    REQUIRE(commit(store, "main", entries(1, 1)));
     const auto payloads = drain(store);
     REQUIRE(payloads.size() == 5);
     CHECK(payloads[0].at("id") == "main/event/0/1050");
@@ -155,32 +165,7 @@ TEST_CASE("Format 1 opens") {
     CHECK(payloads[2].at("device") == "hall");
     CHECK(payloads[3].at("id") == "main/command/5f0c2a9e41d7b386/4");
     CHECK(payloads[4].at("id") == "main/event/0/1");
-    CHECK(store.replacements() == 0);
-}
-
-TEST_CASE("A stand-in is delivered once, after a restart, unless it was replaced or withdrawn") {
-    const Scratch folder;
-    const Record stand_in{.log = "command", .event_type = "unknown"};
-    {
-        Store store{folder.path, roomy};
-        for (const auto* device : {"replaced", "withdrawn", "left"}) {
-            store.set_stand_in(device, "command", stand_in);
-        }
-        CHECK(store.depth() == 0);
-        store.keep("replaced", std::vector<Record>{{.log = "command", .event_type = "ok"}});
-        store.set_stand_in("withdrawn", "command", std::nullopt);
-        store.keep("left", std::vector<Record>{{.log = "event", .event_type = "input_closed"}});
-        CHECK(drain(store).size() == 2);
-    }
-    {
-        Store store{folder.path, roomy};
-        const auto pending = store.pending(0, 10);
-        REQUIRE(pending.size() == 1);
-        CHECK(pending[0].device == "left");
-        CHECK(pending[0].log == "command");
-        CHECK(drain(store).at(0).at("event_type") == "unknown");
-    }
-    CHECK(Store{folder.path, roomy}.depth() == 0);
+    CHECK(store.storage().replacements() == 0);
 }
 
 TEST_CASE("A newer format is refused, and left as it is") {
@@ -204,35 +189,53 @@ TEST_CASE("A folder takes one store at a time") {
 TEST_CASE("Past the cap the oldest records give way to one exact gap in each log") {
     const Scratch folder;
     Store store{folder.path, 64 << 10};
-    store.append("quiet", entries(1, 2));
+    commit(store, "quiet", entries(1, 2));
     for (int first = 1; first < 2000; first += 20) {
-        store.append("main", entries(first, first + 19));
-        store.append("main", entries(first, first + 19, "recorder"));
+        commit(store, "main", entries(first, first + 19));
+        commit(store, "main", entries(first, first + 19, "recorder"));
     }
-    CHECK(store.depth() < 600);
+    CHECK(store.outbox().depth() < 600);
     const auto payloads = drain(store);
     for (const auto* log : {"main/event/", "main/recorder/"}) {
-        const Account account{payloads, log};
-        CHECK(account.gaps == 1);
-        CHECK(account.gaps_in_place);
-        CHECK(account.arrived > 150);
-        CHECK(account.arrived + account.lost == 2000);
+        const Received received{payloads, log};
+        CHECK(received.gaps == 1);
+        CHECK(received.gaps_in_place);
+        CHECK(received.arrived > 150);
+        CHECK(received.arrived + received.lost == 2000);
     }
-    CHECK(Account{payloads, "quiet/event/"}.lost == 2);
+    CHECK(Received{payloads, "quiet/event/"}.lost == 2);
     CHECK(payloads.at(0).at("reason") == "outbox_full");
+}
+
+TEST_CASE("The cap can be lowered and raised while the store is open") {
+    const Scratch folder;
+    Store store{folder.path, roomy};
+    fill(store, 1, 500);
+    REQUIRE(store.outbox().depth() == 500);
+    store.outbox().set_capacity(16 << 10);
+    fill(store, 501, 550);
+    const auto capped = store.outbox().depth();
+    CHECK(capped < 150);
+    store.outbox().set_capacity(roomy);
+    fill(store, 551, 1000);
+    CHECK(store.outbox().depth() == capped + 450);
+    const Received received{drain(store)};
+    CHECK(received.gaps_in_place);
+    CHECK(received.arrived + received.lost == 1000);
 }
 
 TEST_CASE("The cap adds up the meter's gaps, and keeps those of unknown size") {
     const Scratch folder;
     Store store{folder.path, 16 << 10};
-    store.append("main", {{{.log = "event", .event_type = "gap", .fields = {{"lost", std::uint64_t{100}}}},
-                           {.log = "load_profile", .event_type = "gap", .fields = {{"lost", {}}}}}});
+    commit(store, "main",
+           {{{.log = "event", .event_type = "gap", .fields = {{"lost", std::uint64_t{100}}}},
+             {.log = "load_profile", .event_type = "gap", .fields = {{"lost", {}}}}}});
     fill(store, 101, 600);
     const auto payloads = drain(store);
-    const Account account{payloads};
-    CHECK(account.gaps_in_place);
-    CHECK(account.lost > 100);
-    CHECK(account.arrived + account.lost == 600);
+    const Received received{payloads};
+    CHECK(received.gaps_in_place);
+    CHECK(received.lost > 100);
+    CHECK(received.arrived + received.lost == 600);
     CHECK(payloads.at(1).at("lost").is_null());
 }
 
@@ -242,19 +245,19 @@ TEST_CASE("The cap neither counts nor changes what the broker may have, even aft
     {
         Store store{folder.path, 16 << 10};
         fill(store, 1, 300);
-        sent = store.pending(0, 5);
+        sent = store.outbox().pending(0, 5);
         REQUIRE(sent.at(0).payload.find("gap") != std::string::npos);
     }
     Store store{folder.path, 16 << 10};
     fill(store, 301, 600);
-    const auto again = store.pending(0, 5);
+    const auto again = store.outbox().pending(0, 5);
     for (std::size_t index = 0; index < 5; ++index) {
         CHECK(again.at(index).payload == sent.at(index).payload);
     }
-    const Account account{drain(store)};
-    CHECK(account.gaps == 2);
-    CHECK(account.gaps_in_place);
-    CHECK(account.arrived + account.lost == 600);
+    const Received received{drain(store)};
+    CHECK(received.gaps == 2);
+    CHECK(received.gaps_in_place);
+    CHECK(received.arrived + received.lost == 600);
 }
 
 TEST_CASE("An emptied outbox gives its space back") {
@@ -273,38 +276,39 @@ TEST_CASE("A failing disk stores neither record nor cursor, still delivers, and 
     const Scratch folder;
     Store store{folder.path, roomy};
     fill(store, 1, 10);
-    // Asserted afterwards, as the test's own output may be a file too.
+    // The checks come afterwards, as the test's own output may be a file too.
     bool stored = true;
-    bool synced = true;
+    std::optional<std::string> unsynced;
     std::string fault;
     Cursors cursors;
     std::vector<boost::json::object> delivered;
     {
         const FileSizeLimit limit{1};
-        stored = store.append("main", entries(11, 20));
+        stored = commit(store, "main", entries(11, 20));
         fault = store.fault();
-        cursors = store.cursors("main");
-        synced = store.sync();
-        store.keep("main", entries(1, 2, "command").records);
+        cursors = cursors_of(store, "main");
+        unsynced = LogCursors{store, "main"}.sync();
+        store.outbox().append_to_disk_or_memory("main", entries(1, 2, "command").records, {});
         delivered = drain(store);
-        store.keep("main", entries(3, 3, "command").records, {{"input_1", "true"}});
-        store.set_note("owner", "key", "text");
+        store.outbox().append_to_disk_or_memory("main", entries(3, 3, "command").records,
+                                                {{{"seen", "main", "input_1"}, "true"}});
+        store.notes().set("owner", "key", "text");
     }
     CHECK_FALSE(stored);
-    CHECK_FALSE(synced);
+    CHECK(unsynced == "the entries cannot be stored: " + fault);
     CHECK(fault.find(folder.path.string()) != std::string::npos);
     CHECK(cursors == Cursors{{"event", "10"}});
-    CHECK(Account{delivered}.arrived == 10);
-    CHECK(Account{delivered, "main/command/"}.arrived == 2);
+    CHECK(Received{delivered}.arrived == 10);
+    CHECK(Received{delivered, "main/command/"}.arrived == 2);
 
     REQUIRE(eventually([&] { return store.fault().empty(); }));
-    CHECK(store.append("main", entries(11, 20)));
+    CHECK(commit(store, "main", entries(11, 20)));
     const auto rest = drain(store);
-    CHECK(Account{rest, "main/command/0/3"}.arrived == 1);
-    CHECK(Account{rest}.arrived == 10);  // the first ten were delivered, and removed as soon as that could be
+    CHECK(Received{rest, "main/command/0/3"}.arrived == 1);
+    CHECK(Received{rest}.arrived == 10);  // The first ten were delivered before, and do not come again.
     CHECK(rest.back().at("sequence") == 20);
-    CHECK(store.last_seen("main") == LastSeen{{"input_1", "true"}});
-    CHECK(store.notes("owner").at("key") == "text");
+    CHECK(store.storage().read_texts("seen", "main").found == TextsByKey{{"input_1", "true"}});
+    CHECK(store.notes().all("owner").at("key") == "text");
 }
 
 TEST_CASE("Without a folder, records wait in bounded memory until there is one") {
@@ -314,20 +318,20 @@ TEST_CASE("Without a folder, records wait in bounded memory until there is one")
     {
         Store store{blocked / "state", roomy};
         CHECK(store.fault().find("cannot be created") != std::string::npos);
-        CHECK_FALSE(store.try_cursors("main"));
+        CHECK_FALSE(store.storage().read_texts("cursor", "main").complete);
         for (int first = 1; first < 10'000; first += 100) {
-            store.keep("main", entries(first, first + 99).records);
+            store.outbox().append_to_disk_or_memory("main", entries(first, first + 99).records, {});
         }
-        const auto handed_out = store.pending(0, 3).back().position;
+        const auto handed_out = store.outbox().pending(0, 3).back().position;
         fs::remove(blocked);
         REQUIRE(eventually([&] { return store.fault().empty(); }));
-        CHECK(store.pending(handed_out, 1).at(0).payload.find("store_unavailable") != std::string::npos);
+        CHECK(store.outbox().pending(handed_out, 1).at(0).payload.find("store_unavailable") != std::string::npos);
     }
     Store store{blocked / "state", roomy};
-    const Account account{drain(store)};
-    CHECK(account.lost > 0);
-    CHECK(account.gaps_in_place);
-    CHECK(account.arrived + account.lost == 10'000);
+    const Received received{drain(store)};
+    CHECK(received.lost > 0);
+    CHECK(received.gaps_in_place);
+    CHECK(received.arrived + received.lost == 10'000);
 }
 
 TEST_CASE("A file that is no database of ours is kept, and replaced") {
@@ -341,7 +345,7 @@ TEST_CASE("A file that is no database of ours is kept, and replaced") {
         }
         const auto before = contents(folder.database);
         Store store{folder.path, roomy};
-        CHECK(store.append("main", entries(1, 1)));
+        CHECK(commit(store, "main", entries(1, 1)));
         CHECK((contents(folder.path / kept) == before));
     }
 }
@@ -370,17 +374,50 @@ TEST_CASE("Damage in the outbox loses only the records that it hit, and counts t
 
     Store store{folder.path, roomy};
     auto payloads = drain(store);
-    REQUIRE(eventually([&] { return store.replacements() == 1 && store.fault().empty(); }));
+    REQUIRE(eventually([&] { return store.storage().replacements() == 1 && store.fault().empty(); }));
     for (auto& payload : drain(store)) {
         payloads.push_back(std::move(payload));
     }
-    const Account account{payloads};
-    CHECK(account.lost >= 1);
-    CHECK(account.lost <= most_lost);
-    CHECK(account.arrived + account.lost == 1000);
+    const Received received{payloads};
+    CHECK(received.lost >= 1);
+    CHECK(received.lost <= most_lost);
+    CHECK(received.arrived + received.lost == 1000);
     CHECK(payloads.back().at("reason") == "store_damaged");
-    CHECK(store.cursors("main") == Cursors{{"event", "1000"}});
+    CHECK(cursors_of(store, "main") == Cursors{{"event", "1000"}});
     CHECK(fs::exists(folder.path / "records.db.damaged-1"));
+}
+
+TEST_CASE("Cursors that could not be read at the start are not taken for a first contact") {
+    const Scratch folder;
+    {
+        Store store{folder.path, roomy};
+        fill(store, 1, 10);
+    }
+    auto other_program = std::make_unique<sqlite::Connection>(folder.database.string());
+    other_program->script("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE");
+
+    Store store{folder.path, roomy};
+    LogCursors logs{store, "main"};
+    const Batch first_contact{{}, {{"event", "99"}}};
+    CHECK_FALSE(logs.commit(first_contact));
+    other_program.reset();
+    REQUIRE(eventually([&] { return store.fault().empty(); }));
+    CHECK_FALSE(logs.commit(first_contact));
+    CHECK(logs.cursors() == Cursors{{"event", "10"}});
+    CHECK(logs.commit({{}, {{"event", "11"}}}));
+}
+
+TEST_CASE("Cursors that a damaged database lost are stored again") {
+    const Scratch folder;
+    Store store{folder.path, roomy};
+    LogCursors logs{store, "main"};
+    REQUIRE(logs.commit(entries(1, 10)));
+    folder.run_sql("DROP TABLE texts");
+    CHECK_FALSE(logs.commit(entries(11, 20)));
+    REQUIRE(eventually([&] { return store.storage().replacements() == 1 && store.fault().empty(); }));
+    REQUIRE(cursors_of(store, "main").empty());
+    logs.tick();
+    CHECK(cursors_of(store, "main") == Cursors{{"event", "10"}});
 }
 
 TEST_CASE("A folder that is deleted under the store comes back with all that it held") {
@@ -389,11 +426,11 @@ TEST_CASE("A folder that is deleted under the store comes back with all that it 
         Store store{folder.path, roomy};
         fill(store, 1, 10);
         fs::remove_all(folder.path);
-        CHECK_FALSE(store.append("main", entries(11, 20)));
+        CHECK_FALSE(commit(store, "main", entries(11, 20)));
         REQUIRE(eventually([&] { return store.fault().empty(); }));
-        CHECK(store.append("main", entries(11, 20)));
+        CHECK(commit(store, "main", entries(11, 20)));
         CHECK_THROWS_AS(Store(folder.path, roomy), std::runtime_error);
     }
     Store store{folder.path, roomy};
-    CHECK(Account{drain(store)}.arrived == 20);
+    CHECK(Received{drain(store)}.arrived == 20);
 }

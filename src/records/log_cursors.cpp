@@ -1,0 +1,43 @@
+#include "records/log_cursors.hpp"
+
+namespace m2m::records {
+
+void LogCursors::load() {
+    replacements_ = store_.storage().replacements();
+    stored_ = store_.storage().read_texts("cursor", device_);
+}
+
+bool LogCursors::commit(const Batch& batch) {
+    if (!stored_.complete) {
+        // The batch was read without cursors. If the disk does have some, storing it would skip unread entries.
+        load();
+        if (!stored_.complete || !cursors().empty()) {
+            return false;
+        }
+    }
+    if ((!batch.records.empty() || !batch.cursors.empty()) &&
+        !store_.outbox().append_to_disk(device_, batch.records, texts_of("cursor", device_, batch.cursors))) {
+        return false;
+    }
+    for (const auto& [log, text] : batch.cursors) {
+        set_text(stored_.found, log, text);
+    }
+    return true;
+}
+
+void LogCursors::tick() {
+    const auto replacements = store_.storage().replacements();
+    if (stored_.complete && replacements != replacements_ && commit({{}, cursors()})) {
+        replacements_ = replacements;
+    }
+}
+
+std::optional<std::string> LogCursors::sync() {
+    if (store_.storage().sync()) {
+        return std::nullopt;
+    }
+    const auto fault = store_.fault();
+    return "the entries cannot be stored: " + (fault.empty() ? "the disk did not confirm the write" : fault);
+}
+
+}  // namespace m2m::records

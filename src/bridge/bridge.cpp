@@ -60,6 +60,7 @@ Bridge::Bridge(config::Config config)
     listen(config_.http);
     desk_.configure(config_);
     session_.start();
+    session_.announce_online();
     try {
         apply();
     } catch (...) {
@@ -85,7 +86,7 @@ void Bridge::listen(const config::Http& http) {
 
 void Bridge::apply() {
     log::configure(config_.log.level, config_.log.format);
-    session_.stay_alert(allows_commands(config_));
+    session_.watch_for_stalls(allows_commands(config_) ? std::optional{config_.commands.time_to_live} : std::nullopt);
     discovery_.configure(config_);
     fleet_.configure(config_.buses);
     for (const auto& bus : config_.buses) {

@@ -5,21 +5,26 @@
 
 namespace m2m::mqtt {
 
-void Backlog::enqueue(Slot& slot) {
-    if (!std::exchange(slot.waiting, true)) {
-        waiting_.push_back(&slot);
-    }
-}
-
-void Backlog::retain(const std::string& topic, Parcel parcel) {
+void Backlog::retain(const std::string& topic, Message message) {
+    using Kind = Message::Kind;
     auto& slot = slots_[topic];
-    if (!slot.parcel.topic) {
-        slot.parcel.topic = std::make_shared<const std::string>(topic);
+    if (!slot.message.topic) {
+        slot.message.topic = share(topic);
         slot.first_set = ++slots_made_;
     }
-    parcel.topic = std::move(slot.parcel.topic);
-    slot.parcel = std::move(parcel);
-    enqueue(slot);
+    const auto kind = message.kind;
+    message.topic = std::move(slot.message.topic);
+    slot.message = std::move(message);
+    if (std::exchange(slot.waiting, true)) {
+        if (kind == Kind::retained) {
+            return;  // Only availability gives up its place in the queue.
+        }
+        std::erase(waiting_, &slot);
+    }
+    waiting_.insert(kind == Kind::offline ? waiting_.begin() : waiting_.end(), &slot);
+    if (kind == Kind::online) {
+        std::ranges::stable_partition(waiting_, [](auto* other) { return other->message.kind != Kind::bridge_online; });
+    }
 }
 
 bool Backlog::is_waiting(const std::string& topic) const {
@@ -28,81 +33,65 @@ bool Backlog::is_waiting(const std::string& topic) const {
 }
 
 void Backlog::republish(const std::string& prefix) {
-    std::vector<Slot*> slots;
+    std::erase_if(waiting_, [&](auto* slot) { return slot->message.topic->starts_with(prefix); });
+    const auto others = std::ssize(waiting_);
     for (auto& [topic, slot] : slots_) {
         if (topic.starts_with(prefix)) {
-            slots.push_back(&slot);
+            slot.waiting = true;
+            waiting_.push_back(&slot);
         }
     }
-    // As at first, so that a description comes before the state that it describes.
-    std::sort(slots.begin(), slots.end(), [](auto* left, auto* right) { return left->first_set < right->first_set; });
-    for (auto* slot : slots) {
-        enqueue(*slot);
-    }
+    // They go in their first order, so that a description comes before the state that it describes.
+    std::ranges::sort(waiting_.begin() + others, waiting_.end(), {}, &Slot::first_set);
+    std::ranges::stable_sort(waiting_, {}, [](auto* slot) { return slot->message.kind; });
 }
 
-bool Backlog::send(Parcel parcel) {
-    constexpr std::size_t most_urgent = 4096;
-    urgent_.push_back(std::move(parcel));
-    if (urgent_.size() <= most_urgent) {
+bool Backlog::send(Message result) {
+    constexpr std::size_t most_results = 4096;
+    results_.push_back(std::move(result));
+    if (results_.size() <= most_results) {
         return true;
     }
-    urgent_.pop_front();
+    results_.pop_front();
     return false;
 }
 
-std::optional<Parcel> Backlog::take(Room room) {
-    const auto pop = [](std::deque<Parcel>& queue) {
-        auto parcel = std::move(queue.front());
+std::optional<Message> Backlog::take(bool room_for_qos0, bool room_for_qos1) {
+    const auto pop = [](auto& queue) {
+        auto first = std::move(queue.front());
         queue.pop_front();
-        return parcel;
+        return first;
     };
-    if (room.qos1 && !urgent_.empty()) {
-        return pop(urgent_);
+    if (room_for_qos1 && !results_.empty()) {
+        return pop(results_);
     }
-    if (!waiting_.empty()) {
-        auto& slot = *waiting_.front();
-        if (!(slot.parcel.qos == 0 ? room.qos0 : room.qos1) || (slot.parcel.make && !room.to_be_made)) {
-            return std::nullopt;
-        }
-        waiting_.pop_front();
-        slot.waiting = false;
-        return slot.parcel;
+    if (!waiting_.empty() && (waiting_.front()->message.qos == 0 ? room_for_qos0 : room_for_qos1)) {
+        waiting_.front()->waiting = false;
+        return pop(waiting_)->message;
     }
-    if (room.qos1 && !deliveries_.empty()) {
+    if (waiting_.empty() && room_for_qos1 && !deliveries_.empty()) {
         return pop(deliveries_);
     }
     return std::nullopt;
 }
 
-void Backlog::settle(const Parcel& parcel) {
-    if (parcel.kind != Parcel::Kind::retained || !parcel.payload || !parcel.payload->empty()) {
+void Backlog::finish(const Message& message) {
+    if (message.kind != Message::Kind::retained || !message.payload || !message.payload->empty()) {
         return;
     }
-    const auto slot = slots_.find(*parcel.topic);
-    if (slot != slots_.end() && !slot->second.waiting && slot->second.parcel.payload == parcel.payload) {
+    const auto slot = slots_.find(*message.topic);
+    if (slot != slots_.end() && !slot->second.waiting && slot->second.message.payload == message.payload) {
         slots_.erase(slot);
     }
 }
 
-std::vector<Parcel> Backlog::connection_lost(std::vector<Parcel> under_way) {
-    std::vector<Parcel> failed;
-    auto front = urgent_.begin();
-    for (auto& parcel : under_way) {
-        if (parcel.kind == Parcel::Kind::urgent) {
-            front = std::next(urgent_.insert(front, std::move(parcel)));
-        } else if (parcel.kind == Parcel::Kind::delivery) {
-            failed.push_back(std::move(parcel));
+std::deque<Message> Backlog::connection_lost(std::map<std::uintptr_t, Message> in_flight) {
+    for (auto entry = in_flight.rbegin(); entry != in_flight.rend(); ++entry) {
+        if (const auto kind = entry->second.kind; kind == Message::Kind::result || kind == Message::Kind::delivery) {
+            (kind == Message::Kind::result ? results_ : deliveries_).push_front(std::move(entry->second));
         }
     }
-    std::move(deliveries_.begin(), deliveries_.end(), std::back_inserter(failed));
-    deliveries_.clear();
-    for (auto* slot : waiting_) {
-        slot->waiting = false;
-    }
-    waiting_.clear();
-    republish("");
-    return failed;
+    return std::exchange(deliveries_, {});
 }
 
 }  // namespace m2m::mqtt

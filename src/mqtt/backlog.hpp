@@ -1,6 +1,7 @@
 #pragma once
 
 #include <deque>
+#include <map>
 #include <unordered_map>
 
 #include "mqtt/session.hpp"
@@ -8,62 +9,59 @@
 namespace m2m::mqtt {
 
 /// One message on its way to the broker.
-struct Parcel {
-    enum class Kind { retained, urgent, delivery };
+struct Message {
+    /// In the order in which they are sent on a new connection. Those between the result and the delivery are retained.
+    enum class Kind { probe, result, offline, retained, online, bridge_online, delivery };
 
     Kind kind = Kind::retained;
     std::shared_ptr<const std::string> topic;
     std::shared_ptr<const std::string> payload;
-    std::function<std::string()> make;  ///< gives the payload, if there is none
+    std::function<std::string()> make;  ///< Gives the payload, if there is none.
     int qos = 1;
     std::string correlation_data;
     std::function<void(bool delivered)> done;
+    std::uintptr_t id = 0;  ///< Given when it is sent.
 };
 
-/// What waits to be sent, in what order it goes, and what must be sent again. Its size is bounded by the number of
-/// retained topics. It knows neither the network nor threads.
+inline std::shared_ptr<const std::string> share(std::string text) {
+    return std::make_shared<const std::string>(std::move(text));
+}
+
+/// What waits to be sent, in what order it goes, and what must be sent again. Of each retained topic it keeps only the
+/// newest message.
 class Backlog {
 public:
-    /// Which messages may go now.
-    struct Room {
-        bool qos0 = true;
-        bool qos1 = true;
-        bool to_be_made = true;
-    };
-
     /// An empty payload erases the topic.
-    void retain(const std::string& topic, Parcel parcel);
+    void retain(const std::string& topic, Message message);
     /// Queues the retained topics that start with `prefix` again.
     void republish(const std::string& prefix);
-    /// False if the oldest had to make way.
-    bool send(Parcel parcel);
-    void deliver(Parcel parcel) { deliveries_.push_back(std::move(parcel)); }
+    /// False if the oldest result was dropped to make room.
+    bool send(Message result);
+    void deliver(Message delivery) { deliveries_.push_back(std::move(delivery)); }
 
-    std::optional<Parcel> take(Room room);
-    std::size_t retained_waiting() const { return waiting_.size(); }
+    /// The next message, if there is room for its QoS.
+    std::optional<Message> take(bool room_for_qos0, bool room_for_qos1);
+    bool has_retained() const { return !waiting_.empty(); }
     bool is_waiting(const std::string& topic) const;
-    bool next_is_to_be_made() const { return !waiting_.empty() && waiting_.front()->parcel.make; }
-    bool empty() const { return urgent_.empty() && waiting_.empty() && deliveries_.empty(); }
+    bool empty() const { return results_.empty() && waiting_.empty() && deliveries_.empty(); }
 
-    /// The broker has acknowledged or refused the parcel.
-    void settle(const Parcel& parcel);
-    /// The connection is gone, with these under way, oldest first. Returns the deliveries, which have failed.
-    std::vector<Parcel> connection_lost(std::vector<Parcel> under_way);
+    /// The broker has acknowledged or refused the message. If it erased a topic, that topic is now forgotten.
+    void finish(const Message& message);
+    /// Takes back the messages that were in flight. Returns all deliveries, which have failed.
+    std::deque<Message> connection_lost(std::map<std::uintptr_t, Message> in_flight);
 
 private:
     struct Slot {
-        Parcel parcel;
+        Message message;
         bool waiting = false;
         std::uint64_t first_set = 0;
     };
 
-    void enqueue(Slot& slot);
-
     std::unordered_map<std::string, Slot> slots_;
     std::uint64_t slots_made_ = 0;
     std::deque<Slot*> waiting_;
-    std::deque<Parcel> urgent_;
-    std::deque<Parcel> deliveries_;
+    std::deque<Message> results_;
+    std::deque<Message> deliveries_;
 };
 
 }  // namespace m2m::mqtt

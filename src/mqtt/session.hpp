@@ -12,11 +12,11 @@ namespace m2m::mqtt {
 struct Incoming {
     std::string topic;
     std::string payload;
-    bool retained = false;  ///< the broker held it, or with MQTT 5 was told to
+    bool retained = false;  ///< It was stored at the broker, or with MQTT 5 it was published as retained.
     std::optional<Duration> expiry;
     std::string response_topic;
     std::string correlation_data;
-    /// When it arrived, or when a stall began that may have held it up. Stalls show only with Session::stay_alert().
+    /// When it arrived, or when a stall began that may have held it up. See Session::watch_for_stalls().
     Instant since;
 };
 
@@ -33,11 +33,11 @@ class Session {
 public:
     /// They run on the session's threads, may call the session, and must not block.
     struct Handlers {
-        std::function<void(const Incoming&)> message;
-        std::function<void(bool connected)> connection;
+        std::function<void(const Incoming&)> message = [](const Incoming&) {};
+        std::function<void(bool connected)> connection = [](bool) {};
     };
 
-    /// Subscribes to `filters` before it reports the bridge online.
+    /// Touches no network before start(). Each connection subscribes to `filters` before it publishes anything.
     Session(config::Mqtt config, std::vector<std::string> filters, Handlers handlers);
     /// Calls stop().
     ~Session();
@@ -52,6 +52,11 @@ public:
     /// The same for a large payload that is not worth keeping. `make` runs on the session's thread, with no lock held,
     /// each time the topic is sent.
     void retain_made(const std::string& topic, std::function<std::string()> make, int qos);
+    /// Retains "online" or "offline". "offline" goes ahead of the retained messages that wait. "online" goes behind
+    /// them, also when all are sent again, so that nobody sees it while older values are still retained.
+    void set_availability(const std::string& topic, bool online);
+    /// From now on the bridge is "online" on each connection, behind the availability of all devices.
+    void announce_online();
     /// Removes the topic's retained message from the broker, and from what is sent after a reconnect.
     void erase(const std::string& topic, std::function<void()> acknowledged = {});
     /// Sends again what is retained on the topics that start with `prefix`.
@@ -65,9 +70,9 @@ public:
     /// connection is or goes down first, or the broker refuses the message.
     void deliver(Outgoing message, std::function<void(bool delivered)> done);
 
-    /// While on, a little traffic keeps the receiving side from dozing, so that commands arrive without delay.
-    /// Where that traffic stops, the connection has stalled.
-    void stay_alert(bool on);
+    /// Probes a silent broker at a third of the commands' time to live, so that Incoming::since shows stalls. Without a
+    /// time to live, nothing is probed.
+    void watch_for_stalls(std::optional<Duration> time_to_live);
 
     bool connected() const;
 

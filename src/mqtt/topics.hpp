@@ -10,6 +10,8 @@ namespace m2m::mqtt {
 /// The names of all topics under one base topic.
 class Topics {
 public:
+    using Name = std::string_view;
+
     /// A topic on which a user asks for something.
     struct Ask {
         enum class Kind { get, set, broadcast };
@@ -26,24 +28,28 @@ public:
     std::string bridge_health() const { return base_ + "/bridge/health"; }
 
     /// Ends with a slash.
-    std::string device_prefix(std::string_view device) const;
-    std::string availability(std::string_view device) const;
-    std::string info(std::string_view device) const;
-    std::string state(std::string_view device, std::string_view group) const;
-    std::string point(std::string_view device, std::string_view name) const;
-    std::string record(std::string_view device, std::string_view log) const;
-    std::string set(std::string_view device, std::string_view command) const;
-    std::string result(std::string_view device, std::string_view command) const;
-    std::string bus_set(std::string_view bus, std::string_view command) const;
-    std::string bus_result(std::string_view bus, std::string_view command) const;
+    std::string device_prefix(Name device) const { return below(device, ""); }
+    std::string availability(Name device) const { return below(device, "availability"); }
+    std::string info(Name device) const { return below(device, "info"); }
+    std::string state(Name device, Name group) const { return below(device, "state/", group); }
+    std::string point(Name device, Name name) const { return below(device, "point/", name); }
+    std::string record(Name device, Name log) const { return below(device, "record/", log); }
+    std::string set(Name device, Name command) const { return below(device, "set/", command); }
+    std::string result(Name device, Name command) const { return below(device, "result/", command); }
+    std::string bus_set(Name bus, Name command) const { return set("bus/" + std::string{bus}, command); }
+    std::string bus_result(Name bus, Name command) const { return result("bus/" + std::string{bus}, command); }
 
     /// What the bridge subscribes to.
     std::vector<std::string> filters() const;
     /// Whether the bridge publishes or listens there.
-    bool is_own(std::string_view topic) const;
-    std::optional<Ask> parse(std::string_view topic) const;
+    bool is_own(Name topic) const;
+    std::optional<Ask> parse(Name topic) const;
 
 private:
+    std::string below(Name device, Name kind, Name name = {}) const;
+    /// The levels below the base topic. A topic elsewhere has none.
+    std::vector<Name> levels(Name topic) const;
+
     std::string base_;
 };
 

@@ -11,6 +11,7 @@ from harness.process import fetch, free_port, meter2mqtt
 
 SECRET = "correct-horse-battery"
 ONLINE = ("meter2mqtt/main/availability", "online")
+VERSIONS = pytest.mark.parametrize("version", ["5", "3.1.1"])
 
 
 @pytest.fixture(scope="module")
@@ -74,16 +75,19 @@ def test_a_private_authority_and_a_client_certificate(secure, keys):
         ("mqtts://localhost", "ca", "stranger", "client certificate"),
     ],
 )
-def test_refusals_name_their_cause(secure, keys, url, authority, certificate, remedy):
-    own = f'ca_file = "{keys}/{authority}.crt"\n' if authority else ""
+@VERSIONS
+def test_refusals_name_their_cause(secure, keys, url, authority, certificate, remedy, version):
+    own = f'version = "{version}"\n'
+    own += f'ca_file = "{keys}/{authority}.crt"\n' if authority else ""
     own += f'cert_file = "{keys}/{certificate}.crt"\nkey_file = "{keys}/{certificate}.key"' if certificate else ""
     bridge, client = secure("require_certificate true\nuse_identity_as_username true", own, url)
     bridge.process.wait_log(remedy)
     assert not client.messages
 
 
-def test_tls_to_a_plain_port(secure):
-    bridge, _ = secure("allow_anonymous true", "", tls=False)
+@VERSIONS
+def test_tls_to_a_plain_port(secure, version):
+    bridge, _ = secure("allow_anonymous true", f'version = "{version}"', tls=False)
     bridge.process.wait_log("does not speak TLS")
 
 
@@ -102,7 +106,7 @@ def test_a_password_works_and_shows_nowhere(secure, keys, tmp_path, source):
     assert checked.returncode == 0 and not [text for text in texts if SECRET in text]
 
 
-@pytest.mark.parametrize("version", ["5", "3.1.1"])
+@VERSIONS
 def test_a_wrong_password(secure, keys, version):
     own = f'ca_file = "{keys}/ca.crt"\nusername = "bridge"\npassword = "not-{SECRET}"\nversion = "{version}"'
     bridge, client = secure(f"password_file {keys}/passwords", own)
@@ -110,7 +114,7 @@ def test_a_wrong_password(secure, keys, version):
     assert SECRET not in bridge.process.log and not client.messages
 
 
-@pytest.mark.parametrize("version", ["5", "3.1.1"])
+@VERSIONS
 def test_a_denied_subscription_is_named_and_values_still_flow(secure, keys, tmp_path, version):
     """An acl_file grants every subscription and filters afterwards; the dynamic security plug-in really denies."""
     plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"))

@@ -18,6 +18,17 @@ using LocalTime = std::chrono::local_time<std::chrono::milliseconds>;
 
 Time utc_now();
 
+/// Tells the time to the scheduler and the devices. Tests override it, and so run hours in milliseconds.
+class Clock {
+public:
+    virtual ~Clock() = default;
+
+    virtual Instant now() const { return SteadyClock::now(); }
+    virtual Time utc() const { return utc_now(); }
+};
+
+inline const Clock host_clock{};
+
 /// RFC 3339 with milliseconds: 2026-03-01T12:00:00.200Z.
 void append_time(std::string& out, Time time);
 std::string format_time(Time time);

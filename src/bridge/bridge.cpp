@@ -40,107 +40,86 @@ std::vector<http::Recent> Bridge::Recents::all() const {
     return {entries_.begin(), entries_.end()};
 }
 
-Bridge::Bridge(config::Config config)
+Bridge::Bridge(Config config, std::shared_ptr<records::Store> store)
     : config_(std::move(config)),
-      topics_(config_.mqtt.base_topic),
-      store_(config_.state_dir, config_.outbox_size),
-      session_(config_.mqtt, subscriptions(topics_, config_),
-               {[this](const mqtt::Incoming& message) { received(message); }, [this](bool) { delivery_.wake(); }}),
-      delivery_(store_, session_, topics_),
-      discovery_(session_, store_),
-      desk_([this](const commands::Request& request, std::string result) { answer(request, std::move(result)); },
-            [this](const std::string& bus) { fleet_.command_waits(bus); }),
-      fleet_(session_, topics_, discovery_, store_, desk_) {
-    store_.outbox().on_append([this](std::span<const records::Pending> added) {
-        for (const auto& record : added.last(std::min(added.size(), recents_kept))) {
-            records_.add(record.device, record.log, record.payload);
-        }
-        delivery_.wake();
-    });
-    listen(config_.http);
-    desk_.configure(config_);
-    session_.start();
-    session_.announce_online();
-    try {
-        apply();
-    } catch (...) {
-        fleet_.stop();
-        session_.stop();
-        throw;
-    }
-}
+      store_(std::move(store)),
+      topics_(config_->mqtt.base_topic),
+      session_(config_->mqtt, subscriptions(topics_, *config_),
+               {[this](const mqtt::Incoming& message) { on_message(message); }, [this](bool) { delivery_->wake(); }}),
+      discovery_(session_, *store_),
+      commands_([this](const auto& request, std::string result) { send_result(request, std::move(result)); },
+                [this](const std::string& bus) { workers_.wake_commands(bus); }),
+      workers_({session_, topics_, discovery_, {session_, topics_, store_->notes()}}, {*store_, commands_}) {}
 
 Bridge::~Bridge() {
-    server_.reset();
-    fleet_.stop();
-    desk_.expire(Instant::max());
+    workers_.stop();
+    commands_.expire(Instant::max());
     session_.stop();
 }
 
-void Bridge::listen(const config::Http& http) {
-    server_.reset();
-    if (http.enabled) {
-        server_ = std::make_unique<http::Server>(http, [this] { return status(); });
-    }
+bool Bridge::can_apply(const config::Config& config, const records::Store& store) const {
+    return &store == store_.get() && config.mqtt == config_->mqtt &&
+           subscriptions(topics_, config) == subscriptions(topics_, *config_);
 }
 
-void Bridge::apply() {
-    log::configure(config_.log.level, config_.log.format);
-    session_.watch_for_stalls(allows_commands(config_) ? std::optional{config_.commands.time_to_live} : std::nullopt);
-    discovery_.configure(config_);
-    fleet_.configure(config_.buses);
-    for (const auto& bus : config_.buses) {
+void Bridge::apply(Config config, BusWorkers::Prepared prepared) {
+    const bool is_first = !delivery_;
+    if (is_first) {
+        start_delivery();
+    }
+    config_ = std::move(config);
+    log::configure(config_->log.level, config_->log.format);
+    session_.watch_for_stalls(allows_commands(*config_) ? std::optional{config_->commands.time_to_live} : std::nullopt);
+    discovery_.configure(*config_);
+    // The workers come first, so that a command which the new configuration admits finds the new devices.
+    workers_.configure(config_->buses, std::move(prepared));
+    commands_.configure(config_);
+    if (is_first) {
+        session_.start();
+    }
+    for (const auto& bus : config_->buses) {
         if (const auto advice = config::overload_advice(bus)) {
             log::warning("{}", *advice);
         }
     }
 }
 
-bool Bridge::can_become(const config::Config& config) const {
-    return config.mqtt == config_.mqtt && config.state_dir == config_.state_dir &&
-           config.outbox_size == config_.outbox_size &&
-           subscriptions(topics_, config) == subscriptions(topics_, config_);
-}
-
-void Bridge::reconfigure(config::Config config) {
-    if (config.http != config_.http) {
-        try {
-            listen(config.http);
-        } catch (const std::runtime_error&) {
-            listen(config_.http);
-            throw;
+void Bridge::start_delivery() {
+    delivery_.emplace(store_->outbox(), session_, topics_);
+    store_->outbox().on_append([this](std::span<const records::Pending> added) {
+        for (const auto& record : added.last(std::min(added.size(), recents_kept))) {
+            records_.add(record.device, record.log, record.payload);
         }
-    }
-    config_ = std::move(config);
-    desk_.configure(config_);
-    apply();
+        delivery_->wake();
+    });
 }
 
 void Bridge::tick(Instant now) {
-    desk_.expire(now);
+    commands_.expire(now);
+    workers_.tick(now);
     discovery_.tick(now);
     if (now >= next_health_) {
         next_health_ = now + std::chrono::milliseconds{9500};
-        fleet_.measure_load(now);
+        workers_.measure_load(now);
         session_.retain(topics_.bridge_health(), health_payload(status(), utc_now()), 0);
     }
 }
 
-void Bridge::received(const mqtt::Incoming& message) {
+void Bridge::on_message(const mqtt::Incoming& message) {
     using Kind = mqtt::Topics::Ask::Kind;
     auto ask = topics_.parse(message.topic);
     if (!ask) {
         discovery_.handle(message);
     } else if (ask->kind == Kind::get) {
-        fleet_.ask(ask->target, ask->name);
+        workers_.ask(ask->target, ask->name);
     } else if (!message.retained || !message.payload.empty()) {  // otherwise it only clears a retained command
-        desk_.submit({std::move(ask->target), ask->kind == Kind::broadcast, std::move(ask->name), message.payload,
-                      message.retained, message.since, message.expiry, message.response_topic,
-                      message.correlation_data});
+        commands_.submit({std::move(ask->target), ask->kind == Kind::broadcast, std::move(ask->name), message.payload,
+                          message.retained, message.since, message.expiry, message.response_topic,
+                          message.correlation_data});
     }
 }
 
-void Bridge::answer(const commands::Request& request, std::string result) {
+void Bridge::send_result(const commands::Request& request, std::string result) {
     results_.add(request.broadcast ? "bus/" + request.target : request.target, request.command, result);
     const auto topic = request.broadcast ? topics_.bus_result(request.target, request.command)
                                          : topics_.result(request.target, request.command);
@@ -161,10 +140,10 @@ void Bridge::answer(const commands::Request& request, std::string result) {
 http::Status Bridge::status() const {
     return {std::chrono::floor<Duration>(SteadyClock::now() - started_),
             session_.connected(),
-            store_.outbox().depth(),
-            store_.fault(),
-            desk_.counts(),
-            fleet_.status(),
+            store_->outbox().depth(),
+            store_->fault(),
+            commands_.counts(),
+            workers_.status(),
             records_.all(),
             results_.all()};
 }

@@ -2,31 +2,33 @@
 
 #include <deque>
 
-#include "bridge/fleet.hpp"
+#include "bridge/bus_workers.hpp"
 #include "bridge/record_delivery.hpp"
-#include "http/server.hpp"
 
 namespace m2m::bridge {
 
-/// All parts of a running bridge, joined up. Its methods are for the thread that made it.
+/// The buses, commands and records around one broker connection. status() is for any thread, and the rest for one.
 class Bridge {
 public:
-    /// Starts everything. Throws std::runtime_error if the state folder or the HTTP port is taken.
-    explicit Bridge(config::Config config);
+    using Config = std::shared_ptr<const config::Config>;
+
+    /// It touches neither the broker, a line nor the store until apply(), so it can be made while another one runs.
+    Bridge(Config config, std::shared_ptr<records::Store> store);
     ~Bridge();
 
-    const config::Config& config() const { return config_; }
+    /// Whether apply() can take this configuration. Another broker connection or store needs a new bridge.
+    bool can_apply(const config::Config& config, const records::Store& store) const;
+    /// Does the part of apply() that can fail, and changes nothing.
+    BusWorkers::Prepared prepare(const config::Config& config) const { return workers_.prepare(config.buses); }
+    /// Puts the configuration in force. The first call starts the bridge.
+    void apply(Config config, BusWorkers::Prepared prepared);
 
-    /// Whether reconfigure() can get there; a new broker connection or store takes a new bridge.
-    bool can_become(const config::Config& config) const;
-    /// Throws std::runtime_error, with nothing changed, if the HTTP port is taken.
-    void reconfigure(config::Config config);
-
-    /// Called about once a second.
+    /// Is called about once a second.
     void tick(Instant now);
+    http::Status status() const;
 
 private:
-    /// The last few of something, for any thread.
+    /// The last few records or results, for any thread.
     class Recents {
     public:
         void add(const std::string& device, const std::string& name, const std::string& json);
@@ -37,26 +39,23 @@ private:
         std::deque<http::Recent> entries_;
     };
 
-    void listen(const config::Http& http);
-    void apply();
-    void received(const mqtt::Incoming& message);
-    void answer(const commands::Request& request, std::string result);
-    http::Status status() const;
+    void start_delivery();
+    void on_message(const mqtt::Incoming& message);
+    void send_result(const commands::Request& request, std::string result);
 
-    config::Config config_;
+    Config config_;
     Instant started_ = SteadyClock::now();
     Instant next_health_ = started_ + std::chrono::seconds{1};
     Recents records_;
     Recents results_;
 
+    std::shared_ptr<records::Store> store_;
     mqtt::Topics topics_;
-    records::Store store_;
     mqtt::Session session_;
-    RecordDelivery delivery_;
+    std::optional<RecordDelivery> delivery_;  ///< It exists once the bridge has started.
     home_assistant::Discovery discovery_;
-    commands::Desk desk_;
-    Fleet fleet_;
-    std::unique_ptr<http::Server> server_;
+    commands::CommandQueue commands_;
+    BusWorkers workers_;
 };
 
 }  // namespace m2m::bridge

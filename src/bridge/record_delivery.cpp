@@ -13,27 +13,27 @@ namespace m2m::bridge {
 
 struct RecordDelivery::State : std::enable_shared_from_this<State> {
     /// Records that are fetched together and removed together.
-    struct Parcel {
+    struct Batch {
         std::size_t unanswered = 0;
         std::vector<std::int64_t> acknowledged;
     };
 
-    // Two, so that the broker has work while the store is busy with the other.
-    static constexpr std::size_t parcels_under_way = 2;
-    static constexpr std::size_t parcel_size = 128;
+    // There are two, so that the broker has work while the outbox is busy with the other.
+    static constexpr std::size_t batches_under_way = 2;
+    static constexpr std::size_t batch_size = 128;
     static constexpr Duration shortest_pause{200};
     static constexpr Duration longest_pause{10'000};
 
-    State(records::Store& from, mqtt::Session& to, mqtt::Topics names)
-        : store(from), session(to), topics(std::move(names)) {}
+    State(records::Outbox& from, mqtt::Session& to, mqtt::Topics names)
+        : outbox(from), session(to), topics(std::move(names)) {}
 
     void run();
-    bool send_parcel();
-    void answered(Parcel& parcel, const records::Pending& record, bool delivered);
+    bool send_batch();
+    void answered(Batch& batch, const records::Pending& record, bool delivered);
     void remove_acknowledged(bool unfinished_too);
     void start_again();
 
-    records::Store& store;
+    records::Outbox& outbox;
     mqtt::Session& session;
     const mqtt::Topics topics;
 
@@ -44,8 +44,8 @@ struct RecordDelivery::State : std::enable_shared_from_this<State> {
     std::atomic<bool> failed{false};
     std::string failed_topic;
 
-    // The thread's own; but the lock guards what is in a parcel.
-    std::deque<std::shared_ptr<Parcel>> parcels;
+    // Only the thread uses these, but the lock guards the contents of a batch.
+    std::deque<std::shared_ptr<Batch>> batches;
     std::int64_t sent_up_to = 0;
     Duration pause = shortest_pause;
     log::RepeatingFault refusals;
@@ -54,14 +54,14 @@ struct RecordDelivery::State : std::enable_shared_from_this<State> {
 void RecordDelivery::State::run() {
     for (bool stop = false; !stop;) {
         remove_acknowledged(false);
-        if (failed && parcels.empty()) {
+        if (failed && batches.empty()) {
             start_again();
         }
-        const bool sent = !failed && parcels.size() < parcels_under_way && session.connected() && send_parcel();
+        const bool sent = !failed && batches.size() < batches_under_way && session.connected() && send_batch();
 
         std::unique_lock lock{mutex};
         if (!sent) {
-            // Not for ever: a store that recovers from a fault has records again, and tells nobody.
+            // The wait is limited, because a store that recovers from a fault has records again and tells nobody.
             changed.wait_for(lock, std::chrono::seconds{1}, [this] { return woken || stopping; });
         }
         woken = false;
@@ -70,35 +70,35 @@ void RecordDelivery::State::run() {
     remove_acknowledged(true);
 }
 
-bool RecordDelivery::State::send_parcel() {
-    auto records = store.outbox().pending(sent_up_to, parcel_size);
+bool RecordDelivery::State::send_batch() {
+    auto records = outbox.pending(sent_up_to, batch_size);
     if (records.empty()) {
         return false;
     }
     sent_up_to = records.back().position;
-    const auto parcel = parcels.emplace_back(std::make_shared<Parcel>(Parcel{records.size(), {}}));
+    const auto batch = batches.emplace_back(std::make_shared<Batch>(Batch{records.size(), {}}));
     for (auto& record : records) {
         mqtt::Outgoing message{topics.record(record.device, record.log), std::exchange(record.payload, {})};
         if (failed) {
             // On a new connection it would overtake the one that failed.
-            answered(*parcel, record, false);
+            answered(*batch, record, false);
         } else {
-            session.deliver(std::move(message), [self = shared_from_this(), parcel, record](bool delivered) {
-                self->answered(*parcel, record, delivered);
+            session.deliver(std::move(message), [self = shared_from_this(), batch, record](bool delivered) {
+                self->answered(*batch, record, delivered);
             });
         }
     }
     return true;
 }
 
-void RecordDelivery::State::answered(Parcel& parcel, const records::Pending& record, bool delivered) {
+void RecordDelivery::State::answered(Batch& batch, const records::Pending& record, bool delivered) {
     const std::lock_guard lock{mutex};
     if (delivered) {
-        parcel.acknowledged.push_back(record.position);
+        batch.acknowledged.push_back(record.position);
     } else if (!failed.exchange(true)) {
         failed_topic = topics.record(record.device, record.log);
     }
-    if (--parcel.unanswered == 0) {
+    if (--batch.unanswered == 0) {
         woken = true;
         changed.notify_one();
     }
@@ -108,16 +108,16 @@ void RecordDelivery::State::remove_acknowledged(bool unfinished_too) {
     std::vector<std::int64_t> positions;
     {
         const std::lock_guard lock{mutex};
-        while (!parcels.empty() && (unfinished_too || parcels.front()->unanswered == 0)) {
-            const auto& acknowledged = parcels.front()->acknowledged;
+        while (!batches.empty() && (unfinished_too || batches.front()->unanswered == 0)) {
+            const auto& acknowledged = batches.front()->acknowledged;
             positions.insert(positions.end(), acknowledged.begin(), acknowledged.end());
-            parcels.pop_front();
+            batches.pop_front();
         }
     }
     if (positions.empty()) {
         return;
     }
-    store.outbox().remove(positions);
+    outbox.remove(positions);
     if (!failed) {
         pause = shortest_pause;
         refusals.clear();
@@ -142,8 +142,8 @@ void RecordDelivery::State::start_again() {
     failed = false;
 }
 
-RecordDelivery::RecordDelivery(records::Store& store, mqtt::Session& session, mqtt::Topics topics)
-    : state_(std::make_shared<State>(store, session, std::move(topics))), thread_([this] { state_->run(); }) {}
+RecordDelivery::RecordDelivery(records::Outbox& outbox, mqtt::Session& session, mqtt::Topics topics)
+    : state_(std::make_shared<State>(outbox, session, std::move(topics))), thread_([this] { state_->run(); }) {}
 
 RecordDelivery::~RecordDelivery() {
     {

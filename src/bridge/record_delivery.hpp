@@ -9,12 +9,12 @@
 
 namespace m2m::bridge {
 
-/// Carries the store's records to the broker, oldest first, on a thread of its own. A record leaves the store only
+/// Carries the outbox's records to the broker, oldest first, on a thread of its own. A record leaves the outbox only
 /// when the broker has acknowledged it.
 class RecordDelivery {
 public:
-    /// The store and the session must outlive it.
-    RecordDelivery(records::Store& store, mqtt::Session& session, mqtt::Topics topics);
+    /// The outbox and the session must outlive it.
+    RecordDelivery(records::Outbox& outbox, mqtt::Session& session, mqtt::Topics topics);
     /// Stop the session first, so that its last acknowledgements count.
     ~RecordDelivery();
 

@@ -12,7 +12,7 @@ constexpr std::string_view retained_owner = "retained_topics";
 
 std::map<std::string, RetainedTopics::Names> RetainedTopics::load() {
     std::map<std::string, Names> by_device;
-    for (const auto& [prefix, text] : store_.notes().all(retained_owner)) {
+    for (const auto& [prefix, text] : notes_.all(retained_owner)) {
         // Under an earlier base topic, another bridge may be at home by now.
         const auto parts = split(prefix, '/');
         const std::string device{parts.size() > 1 ? parts[parts.size() - 2] : ""};
@@ -35,7 +35,7 @@ void RetainedTopics::change(const std::string& device, const Names& before, cons
     for (const auto& name : now) {
         text.append(" ").append(name);
     }
-    store_.notes().set(retained_owner, prefix, text);
+    notes_.set(retained_owner, prefix, text);
 }
 
 void RetainedTopics::withdraw(const std::string& device, const Names& names) {
@@ -44,7 +44,7 @@ void RetainedTopics::withdraw(const std::string& device, const Names& names) {
     for (const auto& name : names) {
         session_.erase(prefix + name);
     }
-    session_.erase(topics_.info(device), [&store = store_, prefix] { store.notes().set(retained_owner, prefix, ""); });
+    session_.erase(topics_.info(device), [&notes = notes_, prefix] { notes.set(retained_owner, prefix, ""); });
 }
 
 }  // namespace m2m::bridge

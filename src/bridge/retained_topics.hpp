@@ -16,8 +16,8 @@ public:
     using Names = std::set<std::string>;
 
     /// All must outlive it.
-    RetainedTopics(mqtt::Session& session, const mqtt::Topics& topics, records::Store& store)
-        : session_(session), topics_(topics), store_(store) {}
+    RetainedTopics(mqtt::Session& session, const mqtt::Topics& topics, records::Notes& notes)
+        : session_(session), topics_(topics), notes_(notes) {}
 
     std::map<std::string, Names> load();
     /// Erases what is in `before` and not in `now`, and remembers `now`.
@@ -28,7 +28,7 @@ public:
 private:
     mqtt::Session& session_;
     const mqtt::Topics& topics_;
-    records::Store& store_;
+    records::Notes& notes_;
 };
 
 }  // namespace m2m::bridge

@@ -7,7 +7,7 @@
 
 #include "base/text.hpp"
 #include "base/version.hpp"
-#include "bridge/bridge.hpp"
+#include "bridge/service.hpp"
 
 namespace m2m::bridge {
 namespace {
@@ -25,22 +25,12 @@ void return_free_memory() {
 #endif
 }
 
-void reload(std::unique_ptr<Bridge>& bridge, const std::filesystem::path& file) {
-    const auto before = bridge->config();
+void reload(Service& service, const std::filesystem::path& file) {
     try {
-        auto config = config::load(file);
-        if (bridge->can_become(config)) {
-            bridge->reconfigure(std::move(config));
-        } else {
-            bridge.reset();
-            bridge = std::make_unique<Bridge>(std::move(config));
-        }
+        service.configure(config::load(file));
         log::info("reloaded {}", file.string());
     } catch (const std::runtime_error& error) {
         log_lines(error.what());
-        if (!bridge) {
-            bridge = std::make_unique<Bridge>(before);
-        }
         log::error("{} was not reloaded; the old configuration stays in force", file.string());
     }
 }
@@ -76,7 +66,8 @@ void run(const std::filesystem::path& config_file) {
     unsetenv("https_proxy");
 
     log::info("meter2mqtt {} starts with {}", version(), config_file.string());
-    auto bridge = std::make_unique<Bridge>(std::move(config));
+    Service service;
+    service.configure(std::move(config));
     return_free_memory();
     for (;;) {
         const timespec second{1, 0};
@@ -85,10 +76,10 @@ void run(const std::filesystem::path& config_file) {
             break;
         }
         if (number == SIGHUP) {
-            reload(bridge, config_file);
+            reload(service, config_file);
             return_free_memory();
         }
-        bridge->tick(SteadyClock::now());
+        service.tick(SteadyClock::now());
     }
     log::info("stopping");
     limit_the_stop();

@@ -6,7 +6,7 @@ namespace m2m::commands {
 namespace {
 
 struct Recipient {
-    Target* target = nullptr;
+    CommandDevice* device = nullptr;
     Plan plan;
 };
 
@@ -55,17 +55,18 @@ bool uses(const profile::Profile& profile, const Span& span) {
 }
 
 Outcome not_for_broadcast(std::string_view reason) {
-    return {Verdict::not_allowed, fmt::format("{}; send the command to each device instead", reason)};
+    return {ResultCode::not_allowed, fmt::format("{}; send the command to each device instead", reason)};
 }
 
 /// Devices that are offline count too: they may hear it.
-Refusal check_bystanders(const config::Bus& bus, std::string_view name, const profile::Steps& writes) {
+Refusal check_bystanders(std::span<CommandDevice* const> devices, std::string_view name, const profile::Steps& writes) {
     constexpr int write_multiple_registers = 16;
     for (const auto& write : writes) {
         if (write.table != Table::holding) {
             return not_for_broadcast("only registers are broadcast, and this command writes a coil");
         }
-        for (const auto& device : bus.devices) {
+        for (auto* bystander : devices) {
+            const auto& device = bystander->meter().config();
             const auto& profile = *device.profile;
             if (profile.has_function(write_multiple_registers) && !understands(profile, name, write) &&
                 uses(profile, span_of(write))) {
@@ -77,26 +78,24 @@ Refusal check_bystanders(const config::Bus& bus, std::string_view name, const pr
     return {};
 }
 
-Refusal find_recipients(Line& line, const Order& order, std::vector<Recipient>& recipients) {
-    Outcome if_none{Verdict::device_offline, fmt::format("no device on bus {} that takes {} is online",
-                                                         order.request.target, order.request.command)};
-    for (auto* target : line.targets) {
-        const auto* command = target->meter().layout()->find_command(order.request.command);
-        if (!target->online() || command == nullptr || !command->broadcast) {
+Refusal find_recipients(const config::Bus& bus, std::span<CommandDevice* const> devices, const PendingCommand& pending,
+                        std::vector<Recipient>& recipients) {
+    Outcome if_none{ResultCode::device_offline,
+                    fmt::format("no device on bus {} that takes {} is online", bus.key, pending.request.command)};
+    for (auto* device : devices) {
+        const auto* command = device->meter().layout()->find_command(pending.request.command);
+        if (device->state() == DeviceState::offline || command == nullptr || !command->broadcast) {
             continue;
         }
         Plan plan;
-        auto refusal = make_plan(target->meter(), order, plan);
-        if (plan.facts_moved) {
-            target->changed({}, true);
-        }
+        auto refusal = make_plan(*device, pending, Permission{bus}, plan);
         if (!refusal) {
-            recipients.push_back({target, std::move(plan)});
+            recipients.push_back({device, std::move(plan)});
             continue;
         }
-        refusal->message = fmt::format("device {}: {}", target->meter().config().key, refusal->message);
+        refusal->message = fmt::format("device {}: {}", device->meter().config().key, refusal->message);
         // A model that lacks one of the choices need not keep the others from it.
-        if (refusal->verdict != Verdict::invalid_value || plan.choice == nullptr) {
+        if (refusal->code != ResultCode::invalid_value || plan.choice == nullptr) {
             return refusal;
         }
         if_none = std::move(*refusal);
@@ -137,34 +136,35 @@ Outcome send_to_all(modbus::Link& link, const profile::Steps& writes, const Valu
             if (!begun && !done.fault().sent) {
                 return unsent(done.fault(), "reach the line");
             }
-            return {Verdict::unknown, "the broadcast broke off: " + done.fault().message, value, true};
+            return {ResultCode::unknown, "the broadcast broke off: " + done.fault().message, value, Write::possible};
         }
         begun = true;
     }
-    return {.value = value, .sent = true};
+    return {.value = value, .write = Write::possible};
 }
 
 }  // namespace
 
-Outcome broadcast(Line& line, const Order& order) {
+std::optional<Outcome> broadcast(modbus::Link& link, const config::Bus& bus, std::span<CommandDevice* const> devices,
+                                 const PendingCommand& pending) {
     std::vector<Recipient> recipients;
-    if (auto refusal = find_recipients(line, order, recipients)) {
-        return *refusal;
+    if (auto refusal = find_recipients(bus, devices, pending, recipients)) {
+        return std::ranges::count(devices, DeviceState::identifying, &CommandDevice::state) > 0 ? Refusal{} : refusal;
     }
     profile::Steps writes;
     if (auto refusal = merge_writes(recipients, writes)) {
         return *refusal;
     }
-    if (auto refusal = check_bystanders(*order.permissions.bus_of(order.request), order.request.command, writes)) {
+    if (auto refusal = check_bystanders(devices, pending.request.command, writes)) {
         return *refusal;
     }
-    auto outcome = send_to_all(line.link, writes, recipients.front().plan.value);
-    if (outcome.sent) {
-        auto record = command_record(outcome, order.request.command, order.payload.id);
+    auto outcome = send_to_all(link, writes, recipients.front().plan.value);
+    if (outcome.write != Write::none) {
+        auto record = command_record(outcome, pending.request.command, pending.payload.id);
         record.fields.push_back({"broadcast", true});
         for (const auto& recipient : recipients) {
-            recipient.target->record(record);
-            announce(*recipient.target, recipient.plan);
+            recipient.device->record(record);
+            recipient.device->refresh(recipient.plan.effects());
         }
     }
     return outcome;

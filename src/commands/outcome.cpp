@@ -7,24 +7,24 @@
 namespace m2m::commands {
 namespace {
 
-bool is_error(Verdict verdict) {
-    return verdict != Verdict::ok && verdict != Verdict::unknown;
+bool is_error(ResultCode code) {
+    return code != ResultCode::ok && code != ResultCode::unknown;
 }
 
-std::string_view status_of(Verdict verdict) {
-    return is_error(verdict) ? "error" : name_of(verdict);
+std::string_view status_of(ResultCode code) {
+    return is_error(code) ? "error" : name_of(code);
 }
 
 /// What a result and a record say alike.
 Fields details_of(const Outcome& outcome) {
     Fields fields;
-    if (is_error(outcome.verdict)) {
-        fields.push_back({"error", std::string{name_of(outcome.verdict)}});
+    if (is_error(outcome.code)) {
+        fields.push_back({"error", std::string{name_of(outcome.code)}});
     }
     if (!is_null(outcome.value)) {
         fields.push_back({"value", outcome.value});
     }
-    if (outcome.sent) {
+    if (outcome.write != Write::none) {
         fields.push_back({"confirmed", outcome.confirmed});
     }
     if (!outcome.message.empty()) {
@@ -35,12 +35,12 @@ Fields details_of(const Outcome& outcome) {
 
 }  // namespace
 
-std::string_view name_of(Verdict verdict) {
+std::string_view name_of(ResultCode code) {
     constexpr std::array<std::string_view, 12> names{
         "ok",       "unknown", "unknown_device", "unknown_command", "not_allowed",    "invalid_value",
         "retained", "expired", "busy",           "device_offline",  "device_refused", "not_applied",
     };
-    return names.at(static_cast<std::size_t>(verdict));
+    return names.at(static_cast<std::size_t>(code));
 }
 
 std::string in_quotes(std::string_view text) {
@@ -54,7 +54,7 @@ std::string result_json(const Outcome& outcome, std::string_view command, const 
     if (!is_null(id)) {
         json.field("id", id);
     }
-    json.text_field("command", command).text_field("status", status_of(outcome.verdict)).fields(details_of(outcome));
+    json.text_field("command", command).text_field("status", status_of(outcome.code)).fields(details_of(outcome));
     if (!outcome.previous.empty()) {
         json.key("previous").begin_object().fields(outcome.previous).end_object();
     }
@@ -65,7 +65,7 @@ records::Record command_record(const Outcome& outcome, std::string_view command,
     records::Record record;
     record.log = "command";
     record.time = outcome.time;
-    record.event_type = status_of(outcome.verdict);
+    record.event_type = status_of(outcome.code);
     record.fields = details_of(outcome);
     record.fields.insert(record.fields.begin(), {"command", std::string{command}});
     if (!is_null(id)) {
@@ -78,11 +78,11 @@ records::Record command_record(const Outcome& outcome, std::string_view command,
 }
 
 std::string summary(const Outcome& outcome) {
-    std::string text{name_of(outcome.verdict)};
+    std::string text{name_of(outcome.code)};
     if (!is_null(outcome.value)) {
         text += ", value " + to_text(outcome.value);
     }
-    if (outcome.verdict == Verdict::ok) {
+    if (outcome.code == ResultCode::ok) {
         text += outcome.confirmed ? ", confirmed" : ", not confirmed";
     }
     return outcome.message.empty() ? text : text + ": " + outcome.message;

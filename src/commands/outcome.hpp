@@ -8,7 +8,7 @@
 namespace m2m::commands {
 
 /// How a command ended. All but the first two have the status "error", and these names as their `error`.
-enum class Verdict : std::uint8_t {
+enum class ResultCode : std::uint8_t {
     ok,
     unknown,
     unknown_device,
@@ -23,14 +23,21 @@ enum class Verdict : std::uint8_t {
     not_applied,
 };
 
-std::string_view name_of(Verdict verdict);
+std::string_view name_of(ResultCode code);
+
+/// What became of a command's writes.
+enum class Write : std::uint8_t {
+    none,      ///< None left the bridge.
+    refused,   ///< The meter answered the first with an exception, so it is unchanged.
+    possible,  ///< A meter may have carried one out.
+};
 
 struct Outcome {
-    Verdict verdict = Verdict::ok;
-    std::string message;     ///< for people: what happened, and what to do
-    Value value;             ///< the value as it was understood
-    bool sent = false;       ///< a write may have reached a meter
-    bool confirmed = false;  ///< its effect was read back
+    ResultCode code = ResultCode::ok;
+    std::string message;  ///< for people: what happened, and what to do
+    Value value;          ///< the value as it was understood
+    Write write = Write::none;
+    bool confirmed = false;  ///< Its effect was read back.
     Fields previous;         ///< the counters just before it
     Time time = utc_now();
 };

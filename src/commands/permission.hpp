@@ -1,32 +1,26 @@
 #pragma once
 
-#include "commands/desk.hpp"
 #include "commands/outcome.hpp"
-#include "commands/payload.hpp"
+#include "commands/request.hpp"
+#include "config/config.hpp"
 
 namespace m2m::commands {
 
-/// What one configuration lets users ask of whom. Immutable.
-class Permissions {
+/// What one device allows, or for broadcasts one bus. It refers to that configuration, which must outlive it.
+class Permission {
 public:
-    Permissions() = default;
-    explicit Permissions(const config::Config& config);
-    Permissions(const Permissions&) = delete;
-    Permissions& operator=(const Permissions&) = delete;
+    explicit Permission(const config::Device& device) : device_(&device) {}
+    explicit Permission(const config::Bus& bus) : bus_(&bus) {}
 
-    /// The bus that the request is for; null for an unknown device or bus.
-    const config::Bus* bus_of(const Request& request) const;
+    /// Checks all that can be told without the meter: that the command exists, is allowed, and takes the value.
+    Refusal check(const PendingCommand& pending) const;
 
-    /// All that can be told without the meter: that target and command exist, are allowed, and take the value.
-    Refusal judge(const Request& request, const Payload& payload) const;
-
-    /// The same for the form that the command has on the model and wiring at hand. The target must be known.
-    Refusal judge(const Request& request, const Payload& payload, const profile::Command& command) const;
+    /// Checks the same for the form that the command has on one model and wiring.
+    Refusal check(const Payload& payload, const profile::Command& command) const;
 
 private:
-    std::vector<config::Bus> buses_;
-    std::map<std::string, const config::Bus*, std::less<>> by_key_;
-    std::map<std::string, const config::Device*, std::less<>> devices_;
+    const config::Device* device_ = nullptr;
+    const config::Bus* bus_ = nullptr;
 };
 
 }  // namespace m2m::commands

@@ -36,23 +36,23 @@ std::vector<const profile::Point*> counters_of(const profile::Command& command, 
     return counters;
 }
 
-std::vector<const profile::Point*> witnesses_of(const profile::Command& command, const profile::Layout& layout) {
+std::vector<const profile::Point*> read_back_points_of(const profile::Command& command, const profile::Layout& layout) {
     auto names = command.confirm;
     if (command.kind == Kind::setting && names.empty()) {
         names.push_back(command.target->name);
     }
-    std::vector<const profile::Point*> witnesses;
+    std::vector<const profile::Point*> read_back_points;
     for (const auto& name : names) {
         const auto* point = layout.find_point(name);
         if (point != nullptr && point->counter == profile::Counter::no) {
-            witnesses.push_back(point);
+            read_back_points.push_back(point);
         }
     }
-    return witnesses;
+    return read_back_points;
 }
 
 /// The points whose present values decide whether the command applies, what it writes and how that is read back.
-std::vector<const profile::Point*> premises_of(std::string_view name, const profile::Layout& layout) {
+std::vector<const profile::Point*> preconditions_of(std::string_view name, const profile::Layout& layout) {
     std::set<std::string> names;
     for (const auto& command : layout.profile().commands) {
         if (command.name != name) {
@@ -84,44 +84,52 @@ std::vector<const profile::Point*> premises_of(std::string_view name, const prof
     return points;
 }
 
-/// Leaves in `set-up` those of the layout and the premises just read. Facts are polled only once a minute, and a
-/// counter factor that someone changed at the meter since would make a preset ten times too large.
-Refusal read_premises(devices::Meter& meter, std::string_view name, Plan& plan, profile::Setup& setup) {
-    while (true) {
-        plan.layout = meter.layout();
-        setup = plan.layout->setup();
-        const auto points = premises_of(name, *plan.layout);
-        if (points.empty()) {
-            return {};
-        }
-        const auto values = meter.read_points(points);
-        if (!values) {
-            return unsent(values.fault(), "read the settings that the command depends on");
-        }
-        bool moved = false;
-        for (std::size_t index = 0; index < points.size(); ++index) {
-            const auto [fact, is_new] = setup.try_emplace(points[index]->name, (*values)[index]);
-            moved = moved || (!is_new && fact->second != (*values)[index]);
-        }
-        if (!moved) {
-            return {};
-        }
-        if (plan.facts_moved) {
-            return Outcome{Verdict::busy, "the meter's settings are changing; nothing was written, so try again"};
-        }
-        plan.facts_moved = true;
-        if (const auto identified = meter.identify(); !identified) {
-            return unsent(identified.fault(), "read the meter's changed settings");
+/// Adds the preconditions to `setup`. The set-up is polled only once a minute, and a counter factor that someone has
+/// changed at the meter since would make a preset ten times too large.
+Refusal read_preconditions(CommandDevice& device, std::string_view name, profile::Setup& setup) {
+    const auto points = preconditions_of(name, *device.meter().layout());
+    if (points.empty()) {
+        return {};
+    }
+    const auto values = device.counted(device.meter().read_points(points));
+    if (!values) {
+        return unsent(values.fault(), "read the settings that the command depends on");
+    }
+    for (std::size_t index = 0; index < points.size(); ++index) {
+        const auto known = setup.try_emplace(points[index]->name, (*values)[index]).first;
+        if (known->second != (*values)[index]) {
+            device.refresh({.setup = true});
+            return Outcome{ResultCode::busy, "the meter's settings are changing; nothing was written, so try again"};
         }
     }
+    return {};
 }
 
-/// A step that hangs on an invalid fact can be neither sent nor left out with a good conscience.
+/// The other bits of the register are other settings, and one bad read would overwrite them. So two reads in a row
+/// must agree.
+Refusal read_shared_register(CommandDevice& device, const Span& span, modbus::Words& words) {
+    constexpr int most_reads = 4;
+    for (int count = 0; count < most_reads; ++count) {
+        auto read = device.counted(device.meter().link().read(device.meter().unit(), span));
+        if (!read) {
+            return unsent(read.fault(), "read the register that this setting shares with others");
+        }
+        if (count > 0 && *read == words) {
+            return {};
+        }
+        words = std::move(*read);
+    }
+    return Outcome{ResultCode::busy,
+                   "the register that this setting shares with others reads differently each time, so nothing was "
+                   "written"};
+}
+
+/// If a set-up value is invalid, it is unknown whether a write that depends on it belongs to the command.
 Refusal check_known(const std::set<std::string>& names, const profile::Setup& setup) {
     for (const auto& name : names) {
-        const auto fact = setup.find(name);
-        if (fact != setup.end() && is_null(fact->second)) {
-            return Outcome{Verdict::device_refused,
+        const auto found = setup.find(name);
+        if (found != setup.end() && is_null(found->second)) {
+            return Outcome{ResultCode::device_refused,
                            fmt::format("the command depends on {}, for which the meter gives no valid value", name)};
         }
     }
@@ -141,32 +149,29 @@ Refusal plan_steps(const profile::Choice& choice, const profile::Setup& setup, P
     }
     if (plan.writes.empty()) {
         return Outcome{
-            Verdict::invalid_value,
+            ResultCode::invalid_value,
             fmt::format("{} does not take this value with the meter's model and settings", plan.command->name)};
     }
     plan.expected = plan.counters.empty() ? plan.value : Value{0.0};
     return {};
 }
 
-Refusal plan_number(devices::Meter& meter, const profile::Setup& setup, Plan& plan) {
+Refusal plan_number(CommandDevice& device, const profile::Setup& setup, Plan& plan) {
     auto target = *plan.command->target;
     const auto span = target.encoding.span;
-    const profile::DecodeContext context{setup, meter.config().time_zone, utc_now()};
+    const profile::DecodeContext context{setup, device.meter().config().time_zone, device.meter().clock().utc()};
     if (auto refusal = check_known({target.exponent}, setup)) {
         return refusal;
     }
 
     modbus::Words words(span.count);
     if (target.encoding.bit_count != 0 && !holds_bits(span.table)) {
-        // The other bits are other settings.
-        auto held = meter.link().read(meter.unit(), span);
-        if (!held) {
-            return unsent(held.fault(), "read the register that this setting shares with others");
+        if (auto refusal = read_shared_register(device, span, words)) {
+            return refusal;
         }
-        words = std::move(*held);
     }
     if (auto error = encode_argument(*plan.command, plan.value, words, context); !error.empty()) {
-        return Outcome{Verdict::invalid_value, std::move(error)};
+        return Outcome{ResultCode::invalid_value, std::move(error)};
     }
     target.remainder.reset();
     plan.expected = profile::decode(target, words, {}, context);
@@ -175,11 +180,11 @@ Refusal plan_number(devices::Meter& meter, const profile::Setup& setup, Plan& pl
 }
 
 std::optional<Duration> pulse_of(const Plan& plan, const profile::Setup& setup) {
-    const auto fact = setup.find(plan.command->pulse);
-    if (fact == setup.end() || plan.value == Value{false}) {
+    const auto width = setup.find(plan.command->pulse);
+    if (width == setup.end() || plan.value == Value{false}) {
         return {};
     }
-    const auto seconds = to_number(fact->second);
+    const auto seconds = to_number(width->second);
     if (seconds == 0.0) {
         return {};
     }
@@ -189,66 +194,61 @@ std::optional<Duration> pulse_of(const Plan& plan, const profile::Setup& setup) 
 
 }  // namespace
 
-Refusal make_plan(devices::Meter& meter, const Order& order, Plan& plan) {
-    const auto& name = order.request.command;
-    profile::Setup setup;
-    if (auto refusal = read_premises(meter, name, plan, setup)) {
+Refusal make_plan(CommandDevice& device, const PendingCommand& pending, const Permission& permission, Plan& plan) {
+    const auto& name = pending.request.command;
+    plan.layout = device.meter().layout();
+    auto setup = plan.layout->setup();
+    if (auto refusal = read_preconditions(device, name, setup)) {
         return refusal;
     }
     const auto* command = plan.layout->find_command(name);
     if (command == nullptr) {
-        return Outcome{Verdict::unknown_command,
+        return Outcome{ResultCode::unknown_command,
                        fmt::format("device {} has no command {} with its model, wiring and settings; its info topic "
                                    "lists those that it has",
-                                   meter.config().key, in_quotes(name))};
+                                   device.meter().config().key, in_quotes(name))};
     }
-    if (auto refusal = order.permissions.judge(order.request, order.payload, *command)) {
+    if (auto refusal = permission.check(pending.payload, *command)) {
         return refusal;
     }
     for (const auto& requirement : command->requirements) {
         if (!requirement.condition.holds(setup)) {
-            return Outcome{Verdict::device_refused, requirement.reason};
+            return Outcome{ResultCode::device_refused, requirement.reason};
         }
     }
 
-    const auto argument = parse_argument(*command, order.payload.value);
+    const auto argument = parse_argument(*command, pending.payload.value);
     plan.command = command;
     plan.choice = argument.choice;
     plan.value = argument.value;
     plan.counters = counters_of(*command, *plan.layout);
     if (!is_null(plan.value) && plan.counters.empty()) {
-        plan.witnesses = witnesses_of(*command, *plan.layout);
+        plan.read_back_points = read_back_points_of(*command, *plan.layout);
     }
     plan.pulse = pulse_of(plan, setup);
-    return argument.choice != nullptr ? plan_steps(*argument.choice, setup, plan) : plan_number(meter, setup, plan);
+    return argument.choice != nullptr ? plan_steps(*argument.choice, setup, plan) : plan_number(device, setup, plan);
 }
 
 Outcome unsent(const modbus::Fault& fault, std::string_view attempt) {
     if (fault.kind == modbus::FaultKind::cancelled) {
-        return {Verdict::expired, "the bus was stopped before anything was written"};
+        return {ResultCode::expired, "the bus was stopped before anything was written"};
     }
-    return {fault.kind == modbus::FaultKind::refused ? Verdict::device_refused : Verdict::device_offline,
+    return {fault.kind == modbus::FaultKind::refused ? ResultCode::device_refused : ResultCode::device_offline,
             fmt::format("could not {}, so nothing was written: {}", attempt, fault.message)};
 }
 
-void announce(Target& target, const Plan& plan) {
-    const auto& command = *plan.command;
-    std::vector<std::string> groups;
-    const auto add = [&groups](const std::string& group) {
-        if (std::find(groups.begin(), groups.end(), group) == groups.end()) {
-            groups.push_back(group);
-        }
-    };
-    bool settings = plan.facts_moved || command.kind == Kind::setting;
-    for (const auto* point : plan.witnesses) {
-        add(point->group);
-        settings = settings || point->group == "settings" || plan.layout->setup().contains(point->name);
+Effects Plan::effects() const {
+    Effects effects{.setup = command->kind == Kind::setting, .logs = !command->clears.empty()};
+    std::set<std::string> groups{command->refresh.begin(), command->refresh.end()};
+    for (const auto* point : read_back_points) {
+        groups.insert(point->group);
+        effects.setup = effects.setup || point->group == "settings" || layout->setup().contains(point->name);
     }
-    for (const auto* counter : plan.counters) {
-        add(counter->group);
+    for (const auto* counter : counters) {
+        groups.insert(counter->group);
     }
-    std::for_each(command.refresh.begin(), command.refresh.end(), add);
-    target.changed(groups, settings);
+    effects.groups.assign(groups.begin(), groups.end());
+    return effects;
 }
 
 }  // namespace m2m::commands

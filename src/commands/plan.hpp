@@ -1,16 +1,10 @@
 #pragma once
 
 #include "commands/argument.hpp"
+#include "commands/command_device.hpp"
 #include "commands/permission.hpp"
 
 namespace m2m::commands {
-
-/// A command whose turn has come, with the permissions then in force.
-struct Order {
-    const Request& request;
-    const Payload& payload;
-    const Permissions& permissions;
-};
 
 /// What will be sent to one meter, and what should be read afterwards.
 struct Plan {
@@ -20,23 +14,21 @@ struct Plan {
     Value value;
     profile::Steps writes;
 
-    std::vector<const profile::Point*> witnesses;  ///< they should equal `expected`
-    std::vector<const profile::Point*> counters;   ///< they should count on from `expected`
-    Value expected;                                ///< `value` as the meter's registers hold it
+    std::vector<const profile::Point*> read_back_points;  ///< They should equal `expected`.
+    std::vector<const profile::Point*> counters;          ///< They should count on from `expected`.
+    Value expected;                                       ///< `value` as the meter's registers hold it
 
-    /// Set if the command switches on an output that drops out by itself; zero if it is not known when.
+    /// How long an output that drops out by itself stays on. It is zero if that is not known.
     std::optional<Duration> pulse;
-    /// The meter's settings were changed behind the bridge's back, and it has been identified anew.
-    bool facts_moved = false;
+
+    Effects effects() const;
 };
 
-/// Reads what the writes depend on, and works them out. Writes nothing.
-Refusal make_plan(devices::Meter& meter, const Order& order, Plan& plan);
+/// Reads what the writes depend on, and works them out. It writes nothing. If the meter's set-up turns out to have
+/// changed, the device is left identifying, and the command can be planned again after that.
+Refusal make_plan(CommandDevice& device, const PendingCommand& pending, const Permission& permission, Plan& plan);
 
-/// The answer to a command that failed before it wrote anything.
+/// The outcome of a command that failed before it wrote anything.
 Outcome unsent(const modbus::Fault& fault, std::string_view attempt);
-
-/// Has the worker publish what the command may have changed.
-void announce(Target& target, const Plan& plan);
 
 }  // namespace m2m::commands

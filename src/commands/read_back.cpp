@@ -1,8 +1,6 @@
 #include "commands/read_back.hpp"
 
-#include <algorithm>
 #include <cmath>
-#include <thread>
 
 namespace m2m::commands {
 namespace {
@@ -16,7 +14,7 @@ std::string reads_as(const profile::Point& point, const Value& value) {
     return fmt::format("{} reads {}", point.name, to_text(value));
 }
 
-bool shows(const profile::Point& witness, const Value& seen, const Plan& plan) {
+bool shows(const profile::Point& point, const Value& seen, const Plan& plan) {
     const auto number = to_number(seen);
     const auto wanted = to_number(plan.expected);
     if (plan.command->kind != profile::Command::Kind::number || !number || !wanted) {
@@ -24,19 +22,19 @@ bool shows(const profile::Point& witness, const Value& seen, const Plan& plan) {
     }
     // An analog value may be read back from a register of another format.
     const double step =
-        profile::is_integer(witness.encoding.type) ? profile::resolution(witness, plan.layout->setup()).value_or(0) : 0;
+        profile::is_integer(point.encoding.type) ? profile::resolution(point, plan.layout->setup()).value_or(0) : 0;
     return std::abs(*number - *wanted) < step * (1 - float_precision) ||
            std::abs(*number - *wanted) <= std::abs(*wanted) * float_precision;
 }
 
-Evidence judge_witnesses(const Plan& plan, const std::vector<Value>& values) {
+Evidence judge_points(const Plan& plan, const std::vector<Value>& values) {
     Evidence evidence{Effect::applied};
     for (std::size_t index = 0; index < values.size(); ++index) {
-        const auto& witness = *plan.witnesses[index];
+        const auto& point = *plan.read_back_points[index];
         if (is_null(values[index])) {
-            evidence = {Effect::unclear, fmt::format("the meter gives no valid {}", witness.name)};
-        } else if (!shows(witness, values[index], plan)) {
-            return {Effect::missed, reads_as(witness, values[index])};
+            evidence = {Effect::unclear, fmt::format("the meter gives no valid {}", point.name)};
+        } else if (!shows(point, values[index], plan)) {
+            return {Effect::missed, reads_as(point, values[index])};
         }
     }
     return evidence;
@@ -54,11 +52,11 @@ Evidence judge_counters(const Plan& plan, const Fields& previous, const std::vec
             continue;
         }
         // A preset writes the whole units, and leaves their fraction as it was.
-        const double slack = counter.remainder && plan.command->kind == profile::Command::Kind::preset
-                                 ? profile::resolution(counter, plan.layout->setup()).value_or(0)
-                                 : 0;
+        const double tolerance = counter.remainder && plan.command->kind == profile::Command::Kind::preset
+                                     ? profile::resolution(counter, plan.layout->setup()).value_or(0)
+                                     : 0;
         const double before = to_number(previous[index].value).value_or(HUGE_VAL);
-        const auto effect = judge_counter(before, wanted, *after, slack, elapsed);
+        const auto effect = judge_counter(before, wanted, *after, tolerance, elapsed);
         if (effect == Effect::missed) {
             return {Effect::missed, reads_as(counter, values[index])};
         }
@@ -72,52 +70,36 @@ Evidence judge_counters(const Plan& plan, const Fields& previous, const std::vec
     return {Effect::applied};
 }
 
-Evidence look(devices::Meter& meter, const Plan& plan, const Fields& previous, Instant since) {
-    const auto values = meter.read_points(plan.counters.empty() ? plan.witnesses : plan.counters);
-    if (!values) {
-        return {Effect::unclear, "reading it back failed: " + values.fault().message};
-    }
-    const auto elapsed = std::chrono::ceil<Duration>(SteadyClock::now() - since);
-    return plan.counters.empty() ? judge_witnesses(plan, *values) : judge_counters(plan, previous, *values, elapsed);
-}
-
 }  // namespace
 
-Effect judge_counter(double before, double wanted, double after, double slack, Duration elapsed) {
+Effect judge_counter(double before, double wanted, double after, double tolerance, Duration elapsed) {
     // In kWh a second this is about 100 MW: beyond any load of a panel meter, and far below a typical reading.
     constexpr double fastest_count = 30;
     const double countable = fastest_count * (std::chrono::duration<double>{elapsed}.count() + 1);
     const double from_wanted = std::abs(after - wanted);
     const double from_before = std::abs(after - before);
-    if (from_wanted == 0 || (slack > 0 && after > wanted && from_wanted < slack)) {
+    if (from_wanted == 0 || (tolerance > 0 && after > wanted && from_wanted < tolerance)) {
         return Effect::applied;
     }
-    if (from_wanted > slack + countable + std::abs(wanted) * float_precision) {
+    if (from_wanted > tolerance + countable + std::abs(wanted) * float_precision) {
         return Effect::missed;
     }
     if (from_wanted <= from_before) {
         return Effect::applied;
     }
-    // Nearer to where it was. A counter that was set and ran on would hardly stop just there.
+    // It is nearer to where it was. A counter that was set and ran on would hardly stop just there.
     return from_before < std::abs(before - wanted) / 10 ? Effect::missed : Effect::unclear;
 }
 
-Evidence read_back(devices::Meter& meter, const Plan& plan, const Fields& previous, Instant since, Duration patience) {
-    if (plan.witnesses.empty() && plan.counters.empty()) {
-        return {};
+Evidence read_effect(CommandDevice& device, const Plan& plan, const Fields& previous, Instant written_at) {
+    auto& meter = device.meter();
+    const auto values =
+        device.counted(meter.read_points(plan.counters.empty() ? plan.read_back_points : plan.counters));
+    if (!values) {
+        return {Effect::unclear, "reading it back failed: " + values.fault().message};
     }
-    // Meters acknowledge at once, but update their registers once in a measuring cycle.
-    const auto deadline = SteadyClock::now() + patience;
-    auto evidence = look(meter, plan, previous, since);
-    for (Duration pause{25}; evidence.effect != Effect::applied && SteadyClock::now() < deadline;
-         pause = std::min(2 * pause, Duration{200})) {
-        std::this_thread::sleep_until(std::min(SteadyClock::now() + pause, deadline));
-        evidence = look(meter, plan, previous, since);
-    }
-    if (evidence.effect == Effect::missed && plan.pulse && SteadyClock::now() - since >= *plan.pulse) {
-        return {Effect::unclear, "the output is off; it is in pulse mode, so it may have dropped out already"};
-    }
-    return evidence;
+    const auto elapsed = std::chrono::ceil<Duration>(meter.clock().now() - written_at);
+    return plan.counters.empty() ? judge_points(plan, *values) : judge_counters(plan, previous, *values, elapsed);
 }
 
 }  // namespace m2m::commands

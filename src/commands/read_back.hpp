@@ -13,11 +13,10 @@ struct Evidence {
 };
 
 /// Whether a counter that stood at `before` was set to `wanted`, if it reads `after` a moment later.
-/// `slack` is by how much it may then differ from `wanted` without having counted.
-Evidence::Effect judge_counter(double before, double wanted, double after, double slack, Duration elapsed);
+/// `tolerance` is by how much it may then differ from `wanted` without having counted.
+Evidence::Effect judge_counter(double before, double wanted, double after, double tolerance, Duration elapsed);
 
-/// Reads until the effect shows, for at most `patience`. `previous` are the plan's counters as they were at `since`,
-/// just before the first write.
-Evidence read_back(devices::Meter& meter, const Plan& plan, const Fields& previous, Instant since, Duration patience);
+/// Reads once whether the plan has taken effect. `previous` are its counters just before the write at `written_at`.
+Evidence read_effect(CommandDevice& device, const Plan& plan, const Fields& previous, Instant written_at);
 
 }  // namespace m2m::commands

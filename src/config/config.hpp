@@ -120,6 +120,11 @@ struct Device {
     std::vector<Limit> limits;
 
     bool allows(const profile::Command& command) const;
+    /// Whether the two differ at most in their names and permissions, which do not affect polling.
+    bool polls_like(Device other) const {
+        std::tie(other.name, other.allow, other.allow_destructive) = std::tie(name, allow, allow_destructive);
+        return other == *this;
+    }
     bool operator==(const Device&) const = default;
 };
 

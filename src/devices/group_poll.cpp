@@ -38,7 +38,7 @@ modbus::Result<std::optional<profile::Reading>> GroupPoll::step() {
         follow_layout();
     }
     auto result = advance();
-    if (!result || *result) {
+    if (result ? result->has_value() : refuses_addresses(result.fault())) {
         restart();
     }
     return result;
@@ -47,14 +47,14 @@ modbus::Result<std::optional<profile::Reading>> GroupPoll::step() {
 modbus::Result<std::optional<profile::Reading>> GroupPoll::advance() {
     using Progress = std::optional<profile::Reading>;
     if (group_ == nullptr) {
-        return modbus::Fault{modbus::FaultKind::refused, "this model or wiring has no group \"" + name_ + "\"", 0,
-                             false};
+        return modbus::Fault{modbus::FaultKind::refused, "this model or wiring has no group \"" + name_ + "\"",
+                             modbus::illegal_address, false};
     }
     if (refusal_ && group_->reads.empty() && (subject_ == Subject::setup || name_ == "live")) {
-        // That is no older firmware, but another meter or a broken one; it must not pass as online.
+        // Older firmware lacks only some registers. This is another meter or a broken one, and must not go online.
         auto fault = *refusal_;
         fault.message += ". It refuses all of its profile's main registers; check the profile and the unit";
-        meter_.retry_refused();
+        meter_.retry_refused(Instant::max());
         return fault;
     }
     if (search_) {
@@ -67,7 +67,7 @@ modbus::Result<std::optional<profile::Reading>> GroupPoll::advance() {
             return has_values.fault();
         }
         if (!has_values || !*has_values) {
-            return Progress{{layout_, group_, utc_now(), std::vector<Value>(group_->points.size())}};
+            return Progress{{layout_, group_, meter_.clock().utc(), std::vector<Value>(group_->points.size())}};
         }
         read_.emplace(*group_);
     }
@@ -90,8 +90,8 @@ modbus::Result<> GroupPoll::search() {
     const auto findings = search_->findings();
     search_.reset();
     if (!findings.empty()) {
-        // What is in an identity group is often a guess beyond the manual, so its refusal is no news.
-        meter_.set_aside(findings, subject_ == Subject::identity ? log::Level::debug : log::Level::warning);
+        // Identity registers are often not in the manual, so their refusal is not worth a warning.
+        meter_.exclude(findings, subject_ == Subject::identity ? log::Level::debug : log::Level::warning);
     } else if (++fruitless_searches_ > 2) {
         return *refusal_;
     }
@@ -100,12 +100,13 @@ modbus::Result<> GroupPoll::search() {
 
 std::optional<profile::Reading> GroupPoll::finish() {
     const auto context = meter_.decode_context();
-    auto values = guard_.judge(*group_, read_->values(context), SteadyClock::now());
+    auto values = guard_.judge(*group_, read_->values(context), meter_.clock().now());
     if (!values) {
         read_.emplace(*group_);
         return std::nullopt;
     }
-    meter_.steady_times(*group_, *values);
+    meter_.on_read(*group_);
+    meter_.pin_ambiguous_times(*group_, *values);
     return profile::Reading{layout_, group_, context.now, std::move(*values)};
 }
 

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <functional>
-
 #include "devices/counter_guard.hpp"
 #include "devices/group_read.hpp"
 #include "devices/refusal_search.hpp"
@@ -15,13 +13,14 @@ class Meter;
 /// It reads around what the meter refuses, and reads again when a counter is in doubt.
 class GroupPoll {
 public:
-    /// What is read: a state group, or one of the two that are read at connect.
+    /// What is read: a state group, or one of the two groups that identify a meter.
     enum class Subject { state, setup, identity };
 
     /// The meter must outlive it. `name` is that of the state group.
     GroupPoll(Meter& meter, Subject subject, std::string name = {});
 
-    /// The reading, after its last request. After that, or after a fault, the next step begins a new one.
+    /// Makes the next request, and returns the reading after the last one. After a fault the next step repeats the
+    /// request that failed. If refuses_addresses() holds for the fault, the reading has been given up instead.
     modbus::Result<std::optional<profile::Reading>> step();
 
     bool under_way() const { return read_.has_value(); }
@@ -39,7 +38,7 @@ private:
 
     std::shared_ptr<const profile::Layout> layout_;
     const profile::Group* group_ = nullptr;
-    std::unique_ptr<profile::Group> identity_;  ///< its own, because a selection does not narrow it
+    std::unique_ptr<profile::Group> identity_;  ///< This is not the layout's, which a selection narrows.
     std::optional<GroupRead> read_;
     std::unique_ptr<RefusalSearch> search_;
     std::optional<modbus::Fault> refusal_;

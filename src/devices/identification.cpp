@@ -1,19 +1,20 @@
 #include "devices/identification.hpp"
 
-#include "devices/meter.hpp"
+#include <utility>
 
 namespace m2m::devices {
 
-Identification::Identification(Meter& meter, bool afresh)
-    : meter_(meter),
-      afresh_(afresh),
-      facts_poll_(meter, GroupPoll::Subject::setup),
-      identity_poll_(meter, GroupPoll::Subject::identity) {
-    if (afresh) {
-        meter.forget();
+profile::Setup setup_of(const profile::Reading& reading, const config::Device& device) {
+    auto setup = device.options;
+    for (std::size_t index = 0; index < reading.values.size(); ++index) {
+        setup[reading.group->points[index]->name] = reading.values[index];
     }
-    stage_ = afresh && meter.layout()->setup_group().points.empty() ? Stage::contact : Stage::setup;
+    return setup;
 }
+
+Identification::Identification(const Meter& meter)
+    : meter_(meter.unidentified()),
+      stage_(meter_.layout()->setup_group().points.empty() ? Stage::contact : Stage::setup) {}
 
 modbus::Result<bool> Identification::step() {
     const auto stepped = stage_ == Stage::contact    ? make_contact()
@@ -23,11 +24,15 @@ modbus::Result<bool> Identification::step() {
     if (!stepped) {
         return stepped.fault();
     }
-    return !stage_.has_value();
+    if (stage_ != Stage::complete) {
+        return false;
+    }
+    meter_.set_identity(std::move(identity_));
+    return true;
 }
 
+/// A meter without a set-up must still show that it is there.
 modbus::Result<> Identification::make_contact() {
-    stage_ = Stage::identity;
     const auto& layout = *meter_.layout();
     const auto* group = layout.find_group("live");
     if (group == nullptr && !layout.groups().empty()) {
@@ -39,64 +44,64 @@ modbus::Result<> Identification::make_contact() {
             return reply.fault();
         }
     }
+    stage_ = Stage::identity;
     return modbus::Done{};
 }
 
 modbus::Result<> Identification::read_setup() {
-    const auto progress = facts_poll_.step();
+    const auto progress = setup_poll_.step();
     if (!progress) {
         return progress.fault();
     }
     if (const auto& reading = *progress) {
-        auto setup = meter_.config().options;
-        for (std::size_t index = 0; index < reading->values.size(); ++index) {
-            setup[reading->group->points[index]->name] = reading->values[index];
-        }
+        constexpr int most_changes = 12;
+        const auto setup = setup_of(*reading, meter_.config());
         if (setup == meter_.layout()->setup()) {
-            stage_ = afresh_ || rounds_ > 0 ? std::optional{Stage::identity} : std::nullopt;
-            return modbus::Done{};
-        }
-        constexpr int most_rounds = 12;
-        if (++rounds_ > most_rounds) {
+            stage_ = Stage::identity;
+        } else if (++setup_changes_ > most_changes) {
             return modbus::Fault{modbus::FaultKind::corrupt,
                                  "its set-up reads differently each time; check the profile and the unit"};
+        } else {
+            meter_.adopt(setup);
         }
-        meter_.adopt(setup);
     }
     return modbus::Done{};
 }
 
 modbus::Result<> Identification::read_identity() {
     const auto progress = identity_poll_.step();
-    if (!progress || *progress) {
-        stage_ = Stage::adapter;
-    }
     if (!progress) {
-        return carry_on(progress.fault());
+        return retry_or_skip(progress.fault(), Stage::adapter);
     }
+    is_retry_ = false;
     if (const auto& reading = *progress) {
         for (std::size_t index = 0; index < reading->values.size(); ++index) {
             identity_.push_back({reading->group->points[index]->name, reading->values[index]});
         }
+        stage_ = Stage::adapter;
     }
     return modbus::Done{};
 }
 
 modbus::Result<> Identification::ask_adapter() {
-    stage_.reset();
     const auto more = meter_.adapter().identify(meter_);
-    if (more) {
-        identity_.insert(identity_.end(), more->begin(), more->end());
+    if (!more) {
+        return retry_or_skip(more.fault(), Stage::complete);
     }
-    meter_.set_identity(std::move(identity_));
-    return more ? modbus::Result<>{modbus::Done{}} : carry_on(more.fault());
+    identity_.insert(identity_.end(), more->begin(), more->end());
+    stage_ = Stage::complete;
+    return modbus::Done{};
 }
 
-modbus::Result<> Identification::carry_on(const modbus::Fault& fault) {
+/// A meter that has just answered is not given up for an identity that it may not have.
+modbus::Result<> Identification::retry_or_skip(const modbus::Fault& fault, Stage next) {
     if (fault.kind == modbus::FaultKind::cancelled) {
         return fault;
     }
-    log::debug("device \"{}\": no identity: {}", meter_.config().key, fault.message);
+    if (std::exchange(is_retry_, !is_retry_)) {
+        log::debug("device \"{}\": no identity: {}", meter_.config().key, fault.message);
+        stage_ = next;
+    }
     return modbus::Done{};
 }
 

@@ -1,35 +1,42 @@
 #pragma once
 
 #include "devices/group_poll.hpp"
+#include "devices/meter.hpp"
 
 namespace m2m::devices {
 
 /// Learns what a meter is, a request at a time: its set-up until two reads agree, then its identity.
+/// It works on a meter of its own, so the one in use stays whole until the result replaces it.
 class Identification {
 public:
-    /// The meter must outlive it. With `afresh`, all that was known of the meter is forgotten first.
-    Identification(Meter& meter, bool afresh);
+    explicit Identification(const Meter& meter);
+    Identification(const Identification&) = delete;
+    Identification& operator=(const Identification&) = delete;
 
-    /// True when it is complete.
+    /// Returns true when it is complete. After a fault, the next step repeats the request that failed.
     modbus::Result<bool> step();
 
+    Meter take_result() { return std::move(meter_); }
+
 private:
-    enum class Stage { contact, setup, identity, adapter };
+    enum class Stage { contact, setup, identity, adapter, complete };
 
     modbus::Result<> make_contact();
     modbus::Result<> read_setup();
     modbus::Result<> read_identity();
     modbus::Result<> ask_adapter();
-    /// A meter that has just answered is not given up for registers that it may not have.
-    modbus::Result<> carry_on(const modbus::Fault& fault);
+    modbus::Result<> retry_or_skip(const modbus::Fault& fault, Stage next);
 
-    Meter& meter_;
-    bool afresh_;
-    std::optional<Stage> stage_;
-    GroupPoll facts_poll_;
-    GroupPoll identity_poll_;
-    int rounds_ = 0;
+    Meter meter_;
+    Stage stage_;
+    GroupPoll setup_poll_{meter_, GroupPoll::Subject::setup};
+    GroupPoll identity_poll_{meter_, GroupPoll::Subject::identity};
+    int setup_changes_ = 0;
+    bool is_retry_ = false;
     Fields identity_;
 };
+
+/// The set-up that a reading of the set-up group shows, together with the device's options.
+profile::Setup setup_of(const profile::Reading& reading, const config::Device& device);
 
 }  // namespace m2m::devices

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "base/text.hpp"
-#include "devices/group_poll.hpp"
 #include "devices/identification.hpp"
 
 namespace m2m::devices {
@@ -31,21 +30,22 @@ void merge_logs(std::vector<records::LogDescription>& logs, const std::vector<re
 
 }  // namespace
 
-Meter::Meter(modbus::Link& link, std::shared_ptr<const config::Device> config)
-    : link_(link), config_(std::move(config)) {
-    forget();
+Meter::Meter(modbus::Link& link, std::shared_ptr<const config::Device> config, const Clock& clock)
+    : link_(&link), clock_(&clock), config_(std::move(config)) {
+    adopt(config_->options);
 }
 
-Meter::~Meter() = default;
+Meter Meter::unidentified() const {
+    Meter meter{*link_, config_, *clock_};
+    meter.ambiguous_times_ = ambiguous_times_;
+    // The refusals are tried again, but remembered, so that they are not logged a second time.
+    meter.refused_ = refused_;
+    meter.refused_.release(Instant::max());
+    return meter;
+}
 
 void Meter::lay_out(const profile::Setup& setup) {
-    layout_ = profile::shared_layout(config_->profile, setup, config_->selection, refused_);
-}
-
-void Meter::forget() {
-    refused_.clear();
-    identity_.clear();
-    adopt(config_->options);
+    layout_ = profile::shared_layout(config_->profile, setup, config_->selection, refused_.excluded());
 }
 
 void Meter::adopt(const profile::Setup& setup) {
@@ -53,14 +53,12 @@ void Meter::adopt(const profile::Setup& setup) {
     adapter_ = make_adapter(*config_->profile);
 }
 
-void Meter::set_aside(std::span<const Span> refused, log::Level level) {
+void Meter::exclude(std::span<const Span> refused, log::Level level) {
     std::vector<std::string> names;
     for (const auto& span : refused) {
-        refused_.push_back(span);
-        if (std::find(reported_.begin(), reported_.end(), span) != reported_.end()) {
+        if (!refused_.add(span, clock_->now())) {
             continue;
         }
-        reported_.push_back(span);
         for (const auto* point : layout_->points()) {
             if (!point->is_sum() && span.contains(point->encoding.span)) {
                 names.push_back(point->name);
@@ -78,12 +76,13 @@ void Meter::set_aside(std::span<const Span> refused, log::Level level) {
     lay_out(layout_->setup());
 }
 
-void Meter::retry_refused() {
-    refused_.clear();
-    lay_out(layout_->setup());
+void Meter::retry_refused(Instant until) {
+    if (refused_.release(until)) {
+        lay_out(layout_->setup());
+    }
 }
 
-void Meter::steady_times(const profile::Group& group, std::span<Value> values) {
+void Meter::pin_ambiguous_times(const profile::Group& group, std::span<Value> values) {
     const auto& zone = config_->time_zone;
     for (std::size_t index = 0; index < values.size(); ++index) {
         auto* time = std::get_if<Time>(&values[index]);
@@ -101,13 +100,14 @@ void Meter::steady_times(const profile::Group& group, std::span<Value> values) {
 }
 
 modbus::Result<> Meter::identify() {
-    Identification identification{*this, true};
+    Identification identification{*this};
     for (;;) {
         const auto complete = identification.step();
         if (!complete) {
             return complete.fault();
         }
         if (*complete) {
+            *this = identification.take_result();
             return modbus::Done{};
         }
     }
@@ -150,7 +150,7 @@ modbus::Result<std::vector<Value>> Meter::read_points(std::vector<const profile:
     const auto group = layout_->make_group("", std::move(points));
     GroupRead read{group};
     while (!read.done()) {
-        if (const auto stepped = read.step(link_, unit()); !stepped) {
+        if (const auto stepped = read.step(*link_, unit()); !stepped) {
             return stepped.fault();
         }
     }
@@ -159,17 +159,17 @@ modbus::Result<std::vector<Value>> Meter::read_points(std::vector<const profile:
 
 modbus::Result<modbus::Words> Meter::read_registers(std::uint32_t printed_address, std::uint32_t count) {
     const auto address = static_cast<std::uint16_t>(printed_address - config_->profile->address_base);
-    return link_.read(unit(), {Table::holding, address, count});
+    return link_->read(unit(), {Table::holding, address, count});
 }
 
 modbus::Result<> Meter::write(Table table, std::uint16_t address, std::span<const std::uint16_t> words) {
     const auto& profile = *config_->profile;
     if (table == Table::coil) {
-        return words.size() == 1 && profile.has_function(5) ? link_.write_coil(unit(), address, words[0] != 0)
-                                                            : link_.write_coils(unit(), address, words);
+        return words.size() == 1 && profile.has_function(5) ? link_->write_coil(unit(), address, words[0] != 0)
+                                                            : link_->write_coils(unit(), address, words);
     }
-    return words.size() == 1 && !profile.has_function(16) ? link_.write_register(unit(), address, words[0])
-                                                          : link_.write_registers(unit(), address, words);
+    return words.size() == 1 && !profile.has_function(16) ? link_->write_register(unit(), address, words[0])
+                                                          : link_->write_registers(unit(), address, words);
 }
 
 }  // namespace m2m::devices

@@ -3,65 +3,72 @@
 #include "config/config.hpp"
 #include "devices/adapter.hpp"
 #include "devices/description.hpp"
+#include "devices/refused_registers.hpp"
 #include "profile/codec.hpp"
 #include "profile/reading.hpp"
 
 namespace m2m::devices {
 
-/// One device on a line, as its profile describes it. Each call blocks until its requests are done.
+/// One meter on a line, as its profile describes it. Each call blocks until its requests are done.
 class Meter {
 public:
-    /// The link must outlive it. Until identify(), the layout holds only the points that depend on no fact.
-    Meter(modbus::Link& link, std::shared_ptr<const config::Device> config);
-    ~Meter();
+    /// The link and the clock must outlive it. Until the meter is identified, its layout holds only the points that
+    /// do not depend on its set-up.
+    Meter(modbus::Link& link, std::shared_ptr<const config::Device> config, const Clock& clock = host_clock);
 
     /// Reads the set-up and the identity, and lays the profile out for them.
     modbus::Result<> identify();
 
     const config::Device& config() const { return *config_; }
+    const std::shared_ptr<const config::Device>& shared_config() const { return config_; }
+    /// The new configuration must read the meter as the old one does.
+    void set_config(std::shared_ptr<const config::Device> config) { config_ = std::move(config); }
+
     const std::shared_ptr<const profile::Layout>& layout() const { return layout_; }
     Description describe() const;
-    Adapter& adapter() { return *adapter_; }
+    Adapter& adapter() const { return *adapter_; }
 
-    modbus::Link& link() { return link_; }
+    modbus::Link& link() const { return *link_; }
+    const Clock& clock() const { return *clock_; }
     modbus::Unit unit() const { return {config_->unit, config_->timeout}; }
-    profile::DecodeContext decode_context() const { return {layout_->setup(), config_->time_zone, utc_now()}; }
+    profile::DecodeContext decode_context() const { return {layout_->setup(), config_->time_zone, clock_->utc()}; }
 
     /// Reads a group of the layout, with the adapter's preparation and with its counters verified.
     modbus::Result<profile::Reading> read_group(std::string_view name);
 
-    /// Reads any of the layout's points, once and as they are. One value for each.
+    /// Reads any of the layout's points once, without verifying them. Returns one value for each.
     modbus::Result<std::vector<Value>> read_points(std::vector<const profile::Point*> points);
 
-    /// Holding registers, by the address that the manual prints.
+    /// Reads holding registers, by the address that the manual prints.
     modbus::Result<modbus::Words> read_registers(std::uint32_t printed_address, std::uint32_t count);
 
-    /// One write request, with the function that the meter has for it. The address is that on the wire.
+    /// Sends one write request, with the function that the meter has for it. The address is that on the wire.
     modbus::Result<> write(Table table, std::uint16_t address, std::span<const std::uint16_t> words);
 
-    // For GroupPoll and Identification.
+    // The rest is for GroupPoll and Identification.
 
-    /// Back to knowing nothing but the configuration.
-    void forget();
+    /// The same meter, with nothing known of its set-up and identity.
+    Meter unidentified() const;
     void adopt(const profile::Setup& setup);
     void set_identity(Fields identity) { identity_ = std::move(identity); }
-    /// Leaves these registers out of all reads; their points are null. Each is logged only once.
-    void set_aside(std::span<const Span> refused, log::Level level);
-    bool has_set_aside() const { return !refused_.empty(); }
-    void retry_refused();
+    /// Leaves these registers out of all reads for a while, so that their points are null.
+    void exclude(std::span<const Span> refused, log::Level level);
+    /// Reads the excluded registers again from now on, if their pause ends by `until`.
+    void retry_refused(Instant until);
+    void on_read(const profile::Group& group) { refused_.on_success(group.reads); }
     /// Keeps a time in the hour that autumn repeats as it was first understood.
-    void steady_times(const profile::Group& group, std::span<Value> values);
+    void pin_ambiguous_times(const profile::Group& group, std::span<Value> values);
 
 private:
     void lay_out(const profile::Setup& setup);
 
-    modbus::Link& link_;
+    modbus::Link* link_;
+    const Clock* clock_;
     std::shared_ptr<const config::Device> config_;
     std::shared_ptr<const profile::Layout> layout_;
     std::unique_ptr<Adapter> adapter_;
     Fields identity_;
-    std::vector<Span> refused_;
-    std::vector<Span> reported_;
+    RefusedRegisters refused_;
     std::map<LocalTime, Time> ambiguous_times_;
 };
 

@@ -7,13 +7,13 @@
 
 namespace m2m::polling {
 
-ChangeFilter::ChangeFilter(const config::Device& device, std::string_view group)
-    : device_(device), heartbeat_(device.heartbeat) {
-    if (const auto throttle = device.throttle.find(group); throttle != device.throttle.end()) {
+ChangeFilter::ChangeFilter(std::shared_ptr<const config::Device> device, std::string_view group)
+    : device_(std::move(device)), heartbeat_(device_->heartbeat) {
+    if (const auto throttle = device_->throttle.find(group); throttle != device_->throttle.end()) {
         throttle_ = throttle->second;
     }
     // The poll nearest to the heartbeat carries it; otherwise one that came a moment early would skip a whole round.
-    if (const auto interval = device.poll.find(group); interval != device.poll.end()) {
+    if (const auto interval = device_->poll.find(group); interval != device_->poll.end()) {
         heartbeat_ -= interval->second / 2;
     }
 }
@@ -39,33 +39,33 @@ bool ChangeFilter::has_moved(const profile::Reading& reading) const {
     return false;
 }
 
-ChangeFilter::Verdict ChangeFilter::judge(const std::shared_ptr<const profile::Reading>& reading, Instant now) {
-    auto verdict = Verdict::whole;
+Publication ChangeFilter::judge(const std::shared_ptr<const profile::Reading>& reading, Instant now) {
+    auto publication = Publication::whole;
     if (published_ && published_->group == reading->group) {
-        const bool beats = device_.heartbeat > Duration::zero();
+        const bool beats = device_->heartbeat > Duration::zero();
         if (now - published_at_ < throttle_) {
-            return Verdict::withhold;
+            return Publication::none;
         }
         if (!beats || now - published_at_ < heartbeat_) {
             if (!has_moved(*reading)) {
-                return Verdict::withhold;
+                return Publication::none;
             }
-            verdict = beats && now - whole_at_ >= heartbeat_ ? Verdict::whole : Verdict::changed;
+            publication = beats && now - whole_at_ >= heartbeat_ ? Publication::whole : Publication::changes;
         }
-    } else if (!device_.deadbands.empty()) {
+    } else if (!device_->deadbands.empty()) {
         deadbands_.clear();
         for (const auto* point : reading->group->points) {
-            const auto found = std::find_if(device_.deadbands.begin(), device_.deadbands.end(),
+            const auto found = std::find_if(device_->deadbands.begin(), device_->deadbands.end(),
                                             [point](const auto& each) { return matches(each.pattern, point->name); });
-            deadbands_.push_back(found != device_.deadbands.end() ? &*found : nullptr);
+            deadbands_.push_back(found != device_->deadbands.end() ? &*found : nullptr);
         }
     }
     published_ = reading;
     published_at_ = now;
-    if (verdict == Verdict::whole) {
+    if (publication == Publication::whole) {
         whole_at_ = now;
     }
-    return verdict;
+    return publication;
 }
 
 }  // namespace m2m::polling

@@ -5,19 +5,20 @@
 
 namespace m2m::polling {
 
+/// How a reading is published.
+enum class Publication {
+    none,
+    changes,
+    whole,        ///< It is the first, a heartbeat, or was asked for.
+    placeholder,  ///< It is all null, and is published only if the broker may hold older values of the group.
+};
+
 /// Decides which readings of one group are published.
 class ChangeFilter {
 public:
-    enum class Verdict {
-        withhold,
-        changed,
-        whole,  ///< the first, a heartbeat, or asked for
-    };
+    ChangeFilter(std::shared_ptr<const config::Device> device, std::string_view group);
 
-    /// The configuration must outlive it.
-    ChangeFilter(const config::Device& device, std::string_view group);
-
-    Verdict judge(const std::shared_ptr<const profile::Reading>& reading, Instant now);
+    Publication judge(const std::shared_ptr<const profile::Reading>& reading, Instant now);
 
     /// The next reading is published whatever it holds.
     void force() { published_.reset(); }
@@ -25,7 +26,7 @@ public:
 private:
     bool has_moved(const profile::Reading& reading) const;
 
-    const config::Device& device_;
+    std::shared_ptr<const config::Device> device_;
     Duration heartbeat_;
     Duration throttle_{};
     std::vector<const config::Deadband*> deadbands_;  ///< by point; empty if the device has none

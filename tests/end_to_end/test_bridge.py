@@ -136,6 +136,34 @@ def test_one_group_that_keeps_failing_does_not_take_the_meter_offline(s2_meter, 
     client.wait_text(AVAILABILITY, "offline")
 
 
+def test_after_a_restart_nothing_old_passes_as_current(s2_meter, bridge, client):
+    """One meter has died meanwhile, and the other no longer gives its counters. Neither request times out."""
+    polls = only(live="1h", energy="1h")
+    tables = bus(s2_meter.url, 'timeout = "5min"') + device("main", S2, 1, polls)
+    tables += bus(s2_meter.url, 'timeout = "5min"', key="other") + device("dead", S2, 2, polls, bus="other")
+    running = bridge(tables)
+    client.wait_text("meter2mqtt/bridge/availability", "online")
+    for key in ("main", "dead"):
+        client.wait_text(f"meter2mqtt/{key}/availability", "online")
+        client.wait(f"meter2mqtt/{key}/state/energy")
+    running.stop()
+    client.wait_text("meter2mqtt/bridge/availability", "offline")
+
+    s2_meter.hook = lambda unit, pdu: b"" if unit == 2 else b"\x83\x06" if pdu[1:3] == b"\x0b\xb8" else None
+    since = client.mark()
+    running.start()
+    online = client.wait_text("meter2mqtt/bridge/availability", "online", since)
+    client.wait_text(AVAILABILITY, "online", since)
+
+    def retained_before(message):
+        end = next(index for index, each in enumerate(client.messages) if each is message)
+        return {each.topic: each for each in client.messages[:end]}
+
+    assert retained_before(online)["meter2mqtt/dead/availability"].text == "offline"
+    counters = retained_before(client.wait_text(AVAILABILITY, "online", since))["meter2mqtt/main/state/energy"]
+    assert counters.json["active_energy_import"] is None
+
+
 def test_a_meter_of_another_kind_is_not_online_with_nothing_but_nulls(raw_meter, bridge, client):
     running = bridge(bus(raw_meter().url) + device("main", S2, extra=only(live="20ms")))
     client.wait_text(AVAILABILITY, "offline")

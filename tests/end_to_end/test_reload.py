@@ -1,5 +1,7 @@
 """SIGHUP."""
 
+import os
+import resource
 import socket
 
 from harness.bridge import bus, device, only
@@ -16,6 +18,7 @@ def test_only_what_changed_is_touched(s2_meter, raw_meter, bridge, client, broke
     running = bridge(bus(s2_meter.url) + STEADY + before + device("leaving", S2, 3, only(live="1h")))
     for topic in ("steady/state/live", "changing/state/energy", "changing/point/frequency", "leaving/state/live"):
         client.wait(f"meter2mqtt/{topic}")
+    client.wait_text("meter2mqtt/bridge/availability", "online")
     since, requests = client.mark(), len(s2_meter.requests)
 
     other = raw_meter()
@@ -68,7 +71,7 @@ def test_a_bad_file_leaves_the_old_one_running(s2_meter, bridge, client):
             running.process.wait_log("the old configuration stays in force", count)
             assert fetch(own_port, "/healthz").status == 200
 
-    running.process.wait_log("connected to the broker", 2)
+    assert running.process.log.count("connected to the broker") == 1
     s2_meter.put(1000, words("f", 240))
     client.publish("meter2mqtt/steady/get/live")
     client.wait_json("meter2mqtt/steady/state/live", lambda state: state["voltage_l1_n"] == 240)
@@ -93,3 +96,51 @@ def test_a_permission_ends_with_the_reload(s2_meter, bridge, client):
     running.process.wait_log("reloaded")
     assert client.ask("steady", "tariff", "1")["error"] == "not_allowed"
     assert len(s2_meter.writes()) == 1
+
+
+def test_a_device_that_never_answered_leaves_no_topic_either(s2_meter, bridge, client):
+    s2_meter.hook = lambda unit, _pdu: b"\x83\x0b" if unit == 9 else None
+    running = bridge(bus(s2_meter.url) + STEADY + device("typo", S2, 9))
+    client.wait_text("meter2mqtt/typo/availability", "offline")
+    running.stop()
+    running.write(bus(s2_meter.url) + STEADY)
+    running.start()
+    client.wait_text("meter2mqtt/typo/availability", "")
+
+
+def test_a_new_name_changes_only_the_info_and_the_discovery(s2_meter, bridge, client):
+    running = bridge(bus(s2_meter.url) + STEADY)
+    client.wait_text("meter2mqtt/bridge/availability", "online")
+    client.publish("meter2mqtt/steady/get/energy")
+    client.wait("meter2mqtt/steady/state/energy")
+    since, requests = client.mark(), len(s2_meter.requests)
+    running.reload(bus(s2_meter.url) + STEADY + 'name = "Main feed"')
+    client.wait("homeassistant/device/#", lambda message: "Main feed" in message.text)
+    assert [(m.topic, m.json["name"]) for m in client.on("meter2mqtt/steady/#", since)] == [
+        ("meter2mqtt/steady/info", "Main feed")
+    ]
+    assert len(s2_meter.requests) == requests
+
+
+def test_the_values_of_the_old_unit_are_not_current_for_a_new_one(s2_meter, bridge, client):
+    s2_meter.hook = lambda unit, _pdu: b"" if unit == 2 else None
+    running = bridge(bus(s2_meter.url, 'timeout = "5min"') + STEADY)
+    client.wait_text("meter2mqtt/steady/availability", "online")
+    since = client.mark()
+    running.reload(bus(s2_meter.url, 'timeout = "5min"') + STEADY.replace("unit = 1", "unit = 2"))
+    client.wait_text("meter2mqtt/steady/availability", "offline", since)
+
+
+def test_a_reload_that_runs_out_of_descriptors_changes_nothing(s2_meter, bridge, client):
+    running = bridge(bus(s2_meter.url) + STEADY)
+    client.wait_text("meter2mqtt/bridge/availability", "online")
+    since, pid = client.mark(), running.process.popen.pid
+    limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (len(os.listdir(f"/proc/{pid}/fd")) + 15, limits[1]))
+    many = [bus(s2_meter.url, key=f"bus{n}") + device(f"new{n}", S2, n, bus=f"bus{n}") for n in range(2, 50)]
+    running.reload("".join(many))
+    running.process.wait_log("the old configuration stays in force")
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, limits)
+    client.publish("meter2mqtt/steady/get/live")
+    assert client.wait_json("meter2mqtt/steady/state/live", since=since)["voltage_l1_n"] == 230.1
+    assert not client.on("meter2mqtt/+/availability", since)

@@ -176,8 +176,10 @@ private:
             table_["destructive"].reject(R"(a command with "zeroes" or "clears" is always destructive)");
         }
         const bool takes_value = command_.kind != Command::Kind::press && command_.kind != Command::Kind::refused;
-        command_.repeatable =
-            table_["repeatable"].flag().value_or(takes_value && !command_.name.starts_with("preset_"));
+        // A second reset would erase what the meter has collected since the first.
+        static const std::vector<std::string> erasing{"reset_*", "preset_*", "clear_*"};
+        const bool may_erase = command_.destructive || matches_any(erasing, command_.name);
+        command_.repeatable = table_["repeatable"].flag().value_or(takes_value && !may_erase);
 
         command_.broadcast = table_["broadcast"].flag().value_or(false);
         const bool has_coils = std::ranges::any_of(command_.choices, [](const Choice& choice) {

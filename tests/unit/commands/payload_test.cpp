@@ -3,7 +3,7 @@
 #include <random>
 
 #include "base/text.hpp"
-#include "commands/answer_memory.hpp"
+#include "commands/result_memory.hpp"
 #include "support/catch.hpp"
 
 namespace m2m::commands {
@@ -86,15 +86,15 @@ TEST_CASE("a damaged payload gives a value or an error, never both") {
 }
 
 TEST_CASE("answers are remembered for ten minutes, and the newest thousand only") {
-    AnswerMemory memory;
+    ResultMemory memory;
     const Instant start;
     for (int id = 0; id <= 1000; ++id) {
         memory.add(std::to_string(id), "answer " + std::to_string(id), start);
     }
-    CHECK(memory.find("0", start) == nullptr);
-    REQUIRE(memory.find("1", start + std::chrono::seconds{599}) != nullptr);
+    CHECK(memory.find("0", start) == std::nullopt);
+    REQUIRE(memory.find("1", start + std::chrono::seconds{599}) != std::nullopt);
     CHECK(*memory.find("1", start) == "answer 1");
-    CHECK(memory.find("1000", start + std::chrono::seconds{600}) == nullptr);
+    CHECK(memory.find("1000", start + std::chrono::seconds{600}) == std::nullopt);
 }
 
 }  // namespace m2m::commands

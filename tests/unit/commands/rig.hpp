@@ -2,9 +2,11 @@
 
 #include <boost/json/parse.hpp>
 
-#include "commands/desk.hpp"
+#include "commands/broadcast.hpp"
+#include "commands/command_queue.hpp"
 #include "commands/execution.hpp"
 #include "support/device_config.hpp"
+#include "support/fake_clock.hpp"
 #include "support/fake_link.hpp"
 
 namespace m2m::testing {
@@ -71,7 +73,6 @@ name = "reset_extremes"
 press = [{ register = 40, words = [1], when = { wiring = "wye" } }, { register = 40, words = [3], when = { wiring = "delta" } }]
 choices.voltage = [{ register = 41, words = [1] }]
 choices.unbalance = [{ register = 42, words = [1], when = { wiring = "delta" } }]
-repeatable = false
 refresh = ["status"]
 broadcast = true
 
@@ -95,33 +96,44 @@ inline const std::shared_ptr<const profile::Profile>& every_command_profile() {
     return profile;
 }
 
-/// Stands in for the bus's worker, and notes what a command asks of it.
-class FakeTarget : public commands::Target {
+/// Stands in for a polled device, and notes what a command asks of it.
+class FakeDevice : public commands::CommandDevice {
 public:
-    FakeTarget(modbus::Link& link, std::shared_ptr<const config::Device> device) : meter_(link, std::move(device)) {}
+    using State = commands::DeviceState;
+
+    FakeDevice(modbus::Link& link, std::shared_ptr<const config::Device> device, const Clock& clock)
+        : meter_(link, std::move(device), clock) {}
+
+    void identify() { current = meter_.identify() ? State::ready : State::offline; }
 
     devices::Meter& meter() override { return meter_; }
-    bool online() const override { return answers; }
-    std::optional<std::string> harvest_logs(const std::vector<std::string>& /*needed*/) override { return read_logs(); }
+    State state() const override { return current; }
+    SavedLogs save_logs(const std::vector<std::string>& /*needed*/, bool /*restart*/) override { return save(); }
     void record(records::Record record) override { recorded.push_back(std::move(record)); }
-    void set_stand_in(const std::optional<records::Record>& record) override { stand_in = record; }
-    void changed(const std::vector<std::string>& groups, bool settings) override {
-        refreshed.insert(refreshed.end(), groups.begin(), groups.end());
-        settings_changed = settings_changed || settings;
+    void set_provisional_record(const std::optional<records::Record>& record) override { provisional = record; }
+    void on_write(const commands::Effects& /*effects*/) override {}
+    void refresh(const commands::Effects& effects) override {
+        refreshed.insert(refreshed.end(), effects.groups.begin(), effects.groups.end());
+        if (effects.setup) {
+            settings_changed = true;
+            current = State::identifying;
+        }
     }
 
-    bool answers = true;
-    std::function<std::optional<std::string>()> harvest = [] { return std::nullopt; };
+    State current = State::identifying;
+    std::function<SavedLogs()> save = [] { return SavedLogs{.complete = true}; };
     std::vector<records::Record> recorded;
-    std::optional<records::Record> stand_in;
+    std::optional<records::Record> provisional;
     std::vector<std::string> refreshed;
     bool settings_changed = false;
 
 private:
+    void on_command_request(const modbus::Fault* /*fault*/) override {}
+
     devices::Meter meter_;
 };
 
-/// A desk, a bus "line" and on it the device "main", which has the profile above and may do everything.
+/// A queue, a bus "line" and on it the device "main", which has the profile above and may do everything.
 struct Rig {
     Rig() {
         link.fill(1, 43);
@@ -133,32 +145,33 @@ struct Rig {
         add_device("main", every_command_profile());
     }
 
-    FakeTarget& add_device(const std::string& key, std::shared_ptr<const profile::Profile> profile) {
+    FakeDevice& add_device(const std::string& key, std::shared_ptr<const profile::Profile> profile) {
         auto device = device_config(std::move(profile));
         device->key = key;
         device->allow = device->allow_destructive = {"*"};
         config.buses[0].devices.push_back(*device);
-        desk->configure(config);
-        auto& added = *targets.emplace_back(std::make_unique<FakeTarget>(link, device));
-        added.answers = static_cast<bool>(added.meter().identify());
-        line.targets.push_back(&added);
+        configure_queue();
+        auto& added = *devices.emplace_back(std::make_unique<FakeDevice>(link, device, clock));
+        added.identify();
         link.calls.clear();
+        woken.clear();
         return added;
     }
 
-    FakeTarget& target() { return *targets[0]; }
+    void configure_queue() { queue.configure(std::make_shared<const config::Config>(config)); }
+    FakeDevice& target() { return *devices[0]; }
     config::Device& device() { return config.buses[0].devices[0]; }
 
     static commands::Request request(std::string command, std::string payload = "") {
         return {.target = "main",
                 .command = std::move(command),
                 .payload = std::move(payload),
-                .received = SteadyClock::now()};
+                .received = FakeClock::start};
     }
 
-    /// Through the desk, to the end of its queue; the last result.
+    /// Submits the request, empties the queue, and returns the last result.
     boost::json::object ask(commands::Request request) {
-        desk->submit(std::move(request));
+        queue.submit(std::move(request));
         drain();
         return result(results.size() - 1);
     }
@@ -166,15 +179,36 @@ struct Rig {
         return ask(request(std::move(command), std::move(payload)));
     }
     void drain() {
-        while (desk->run_next("line", line)) {
+        while (const auto command = queue.take("line", [](const commands::Request&) { return true; })) {
+            queue.finish(command, run(*command));
         }
     }
     boost::json::object result(std::size_t index) const { return boost::json::parse(results.at(index)).as_object(); }
 
-    /// Past the desk, and with no waiting for an effect that is not going to come.
-    commands::Outcome run(std::string command, const std::string& value = "", Duration patience = {}) {
-        const commands::Permissions permissions{config};
-        return commands::execute(target(), {request(std::move(command)), {.value = value}, permissions}, patience);
+    /// Runs a command without the queue.
+    commands::Outcome run(std::string command, const std::string& value = "") {
+        return run({request(std::move(command)), {.value = value}});
+    }
+    commands::Outcome run(const commands::PendingCommand& command) {
+        std::vector<commands::CommandDevice*> all;
+        std::optional<commands::Execution> execution;
+        for (const auto& each : devices) {
+            all.push_back(each.get());
+            if (each->meter().config().key == command.request.target) {
+                execution.emplace(*each, command);
+            }
+        }
+        for (;;) {
+            for (const auto& each : devices) {
+                if (each->current == FakeDevice::State::identifying) {
+                    each->identify();
+                }
+            }
+            if (auto outcome = execution ? execution->step() : broadcast(link, config.buses[0], all, command)) {
+                return *outcome;
+            }
+            clock.advance_to(execution ? execution->next_step_at() : clock.now());
+        }
     }
 
     /// The writes so far, as "address=word,word".
@@ -189,15 +223,15 @@ struct Rig {
         return texts;
     }
 
+    FakeClock clock;
     FakeLink link;
     config::Config config;
-    std::vector<std::unique_ptr<FakeTarget>> targets;
-    commands::Line line{link, {}};
+    std::vector<std::unique_ptr<FakeDevice>> devices;
     std::vector<std::string> results;
     std::vector<std::string> woken;
-    std::optional<commands::Desk> desk{
-        std::in_place, [this](const commands::Request&, std::string result) { results.push_back(std::move(result)); },
-        [this](const std::string& bus) { woken.push_back(bus); }};
+    commands::CommandQueue queue{
+        [this](const commands::Request&, std::string result) { results.push_back(std::move(result)); },
+        [this](const std::string& bus) { woken.push_back(bus); }, clock};
 };
 
 using Texts = std::vector<std::string>;

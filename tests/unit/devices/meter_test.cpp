@@ -97,8 +97,29 @@ TEST_CASE("a meter that refuses part of a block loses only those points") {
     CHECK(link.calls.size() == 3);
 
     link.put(5, {15});
-    meter.retry_refused();
+    meter.retry_refused(Instant::max());
     CHECK(read_as_text(meter, "live") == "10 11 12 13 14 15 16 17 20 ");
+}
+
+TEST_CASE("refused registers are tried ever more rarely, and soon again after a success") {
+    using namespace std::chrono_literals;
+    const Span span{Table::holding, 5, 1};
+    devices::RefusedRegisters refused;
+    Instant now;
+    const auto pause_after_refusal = [&] {
+        const auto refused_at = now;
+        for (refused.add(span, now); !refused.release(now); now += 1s) {
+            REQUIRE(refused.excluded() == std::vector{span});
+        }
+        return std::chrono::floor<std::chrono::seconds>(now - refused_at);
+    };
+    for (const auto expected : {30s, 150s, 750s, 3600s, 3600s}) {
+        CHECK(pause_after_refusal() == expected);
+    }
+    refused.on_success(std::vector<Span>{{Table::holding, 0, 5}});
+    CHECK(pause_after_refusal() == 3600s);
+    refused.on_success(std::vector<Span>{{Table::holding, 0, 8}});
+    CHECK(pause_after_refusal() == 30s);
 }
 
 TEST_CASE("a counter that moves on while its distant remainder is read is read again") {
@@ -121,7 +142,7 @@ TEST_CASE("a counter that moves on while its distant remainder is read is read a
     CHECK(read_as_text(meter, "energy") == "8.001 ");
 }
 
-TEST_CASE("a fact is believed when it reads the same twice, and a factor is as new as its counter") {
+TEST_CASE("a set-up value is believed when it reads the same twice, and a factor is as new as its counter") {
     testing::FakeLink link;
     link.put(0, {12056});
     link.put(20, {9});

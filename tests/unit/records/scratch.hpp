@@ -2,14 +2,13 @@
 
 #include <boost/json/parse.hpp>
 #include <boost/json/value.hpp>
-#include <cstdlib>
 #include <fstream>
 #include <sstream>
 #include <thread>
 
 #include "records/sqlite.hpp"
 #include "records/store.hpp"
-#include "support/catch.hpp"
+#include "support/scratch_folder.hpp"
 
 namespace m2m::testing {
 
@@ -22,18 +21,7 @@ inline std::string contents(const std::filesystem::path& file) {
 }
 
 /// A state_dir that is deleted afterwards.
-struct Scratch {
-    Scratch() {
-        auto name = (std::filesystem::temp_directory_path() / "meter2mqtt-XXXXXX").string();
-        REQUIRE(::mkdtemp(name.data()) != nullptr);
-        path = name;
-        database = path / "records.db";
-    }
-    ~Scratch() {
-        std::error_code ignored;
-        std::filesystem::remove_all(path, ignored);
-    }
-
+struct Scratch : ScratchFolder {
     void run_sql(const std::string& sql) const {
         records::sqlite::Connection connection{database.string()};
         connection.checkpoint_on_close(true);
@@ -45,8 +33,7 @@ struct Scratch {
     /// The result changes with every commit.
     std::string bytes() const { return contents(database) + contents(path / "records.db-wal"); }
 
-    std::filesystem::path path;
-    std::filesystem::path database;
+    std::filesystem::path database = path / "records.db";
 };
 
 /// Takes everything out of the store, as a broker would.

@@ -1,32 +1,32 @@
-#include "polling/cadence.hpp"
+#include "polling/poll_schedule.hpp"
 
 #include <algorithm>
 #include <utility>
 
 namespace m2m::polling {
 
-void Cadence::start(Instant first, Instant origin) {
+void PollSchedule::start(Instant first, Instant origin) {
     const bool recurs = interval_ > Duration::zero();
     next_on_grid_ = recurs ? first : Instant::max();
     first_offset_ = recurs ? (first - origin + interval_ / 2) % interval_ - interval_ / 2 : SteadyClock::duration{};
     due_ = asked_ ? first : next_on_grid_;
 }
 
-void Cadence::stop() {
+void PollSchedule::stop() {
     due_ = next_on_grid_ = Instant::max();
     asked_ = false;
 }
 
-void Cadence::ask(Instant now) {
+void PollSchedule::ask(Instant now) {
     due_ = std::min(due_, now);
     asked_ = true;
 }
 
-void Cadence::resume(Instant at) {
+void PollSchedule::resume(Instant at) {
     due_ = at;
 }
 
-std::uint64_t Cadence::finish(Instant now) {
+std::uint64_t PollSchedule::finish(Instant now) {
     std::uint64_t left_out = 0;
     if (next_on_grid_ <= now) {
         next_on_grid_ -= std::exchange(first_offset_, {});

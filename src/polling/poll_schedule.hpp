@@ -9,24 +9,24 @@ namespace m2m::polling {
 /// When one recurring job is due, and how urgent it then is.
 ///
 /// Rounds lie on a fixed grid, so they do not drift; rounds that could not be made are left out, so no backlog
-/// builds. Of the jobs that are due, the one whose patience ends first makes the next request. A job's patience
+/// builds. Of the jobs that are due, the one whose slack ends first makes the next request. A job's slack
 /// starts anew with each request, so a long one takes turns with the others and none starves.
-class Cadence {
+class PollSchedule {
 public:
-    /// An interval of zero: only when asked.
-    Cadence(Duration interval, Duration patience) : interval_(interval), patience_(patience) {}
+    /// With an interval of zero, the job runs only when it is asked to.
+    PollSchedule(Duration interval, Duration slack) : interval_(interval), slack_(slack) {}
 
     Duration interval() const { return interval_; }
     Instant due() const { return due_; }
-    /// Only for a job that is due.
-    Instant deadline() const { return asked_ ? due_ : due_ + patience_; }
+    bool is_asked() const { return asked_; }
+    /// This holds only for a job that is due.
+    Instant deadline() const { return asked_ ? due_ : due_ + slack_; }
 
-    /// The first round is at `first`, the others a whole number of intervals from `origin`. With one origin for all
-    /// jobs, meters are read at the same moments and the machine wakes once for all of them.
+    /// The first round is at `first`, and the others are a whole number of intervals from `origin`.
     void start(Instant first, Instant origin);
     void stop();
 
-    /// One extra round, ahead of what merely is due; the grid stays.
+    /// Adds one round without any slack. The grid stays as it is.
     void ask(Instant now);
     /// The round goes on, not before `at`.
     void resume(Instant at);
@@ -38,7 +38,7 @@ private:
     Instant next_on_grid_ = Instant::max();
     SteadyClock::duration first_offset_{};  ///< how far the first round lies behind its place on the grid
     Duration interval_;
-    Duration patience_;
+    Duration slack_;
     bool asked_ = false;
 };
 

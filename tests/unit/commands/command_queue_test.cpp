@@ -29,7 +29,7 @@ TEST_CASE("a result echoes the id and the value") {
     CHECK(rig.results.at(0).starts_with(
         R"({"id":"42","command":"tariff","status":"ok","value":2,"confirmed":true,"time":"2)"));
     CHECK(rig.woken == Texts{"line"});
-    CHECK(rig.desk->counts() == std::map<std::string, std::uint64_t>{{"ok", 1}});
+    CHECK(rig.queue.counts() == std::map<std::string, std::uint64_t>{{"ok", 1}});
 }
 
 TEST_CASE("unknown names get a suggestion") {
@@ -46,13 +46,13 @@ TEST_CASE("unknown names get a suggestion") {
 TEST_CASE("nothing runs until it is allowed, and allow grants nothing destructive") {
     Rig rig;
     rig.device().allow_destructive.clear();
-    rig.desk->configure(rig.config);
+    rig.configure_queue();
     check_refused(rig, rig.ask("reset_energy"), "not_allowed",
                   R"(add "reset_energy" to allow_destructive of device main)");
     check_refused(rig, rig.ask("contrast", "1"), "not_allowed", "allow_destructive");
     check_refused(rig, rig.ask("clear_event"), "not_allowed", "allow_destructive");
     rig.device().allow.clear();
-    rig.desk->configure(rig.config);
+    rig.configure_queue();
     check_refused(rig, rig.ask("tariff", "1"), "not_allowed", R"(add "tariff" to allow of device main)");
     check_refused(rig, rig.ask("sync"), "device_refused", "it has no intervals");
     CHECK(rig.link.calls.empty());
@@ -60,16 +60,16 @@ TEST_CASE("nothing runs until it is allowed, and allow grants nothing destructiv
 
 TEST_CASE("a waiting command is judged again after a reload") {
     Rig rig;
-    rig.desk->submit(Rig::request("tariff", "1"));
+    rig.queue.submit(Rig::request("tariff", "1"));
     SECTION("its permission was withdrawn") {
         rig.device().allow = rig.device().allow_destructive = {};
-        rig.desk->configure(rig.config);
+        rig.configure_queue();
         rig.drain();
         check_refused(rig, rig.result(0), "not_allowed", "tariff");
     }
     SECTION("its device is gone") {
         rig.config.buses[0].devices.clear();
-        rig.desk->configure(rig.config);
+        rig.configure_queue();
         rig.drain();
         check_refused(rig, rig.result(0), "unknown_device", "main");
     }
@@ -122,36 +122,91 @@ TEST_CASE("a retained command is never run") {
 TEST_CASE("with MQTT 3.1.1, an empty message may be a clearing and is never run") {
     Rig rig;
     rig.config.mqtt.version = config::Mqtt::Version::v3_1_1;
-    rig.desk->configure(rig.config);
+    rig.configure_queue();
     check_refused(rig, rig.ask("reset_energy"), "retained", "send PRESS");
     check_refused(rig, rig.ask("reset_extremes"), "retained", "send PRESS");
     CHECK(text_of(rig.ask("reset_extremes", GENERATE("PRESS", "{}", R"({"id":1})")), "status") == "ok");
 }
 
+TEST_CASE("the device's own configuration decides, whatever the queue admitted") {
+    Rig rig;
+    auto stricter = std::make_shared<config::Device>(rig.device());
+    stricter->allow = stricter->allow_destructive = {};
+    rig.target().meter().set_config(stricter);
+    rig.target().save = [] {
+        FAIL("the logs are read for a command that is not allowed");
+        return FakeDevice::SavedLogs{};
+    };
+    check_refused(rig, rig.ask(GENERATE("reset_energy", "clear_event", "reset_extremes")), "not_allowed", "main");
+}
+
+TEST_CASE("a command overtakes those that must wait, but not a broadcast") {
+    Rig rig;
+    rig.add_device("other", every_command_profile());
+    auto for_other = Rig::request("tariff", "1");
+    for_other.target = "other";
+    for (const auto& request : {Rig::request("tariff", "1"), for_other, bus_request("reset_extremes"), for_other}) {
+        rig.queue.submit(request);
+    }
+    const auto only_other = [](const commands::Request& request) { return request.target == "other"; };
+    CHECK(rig.queue.take("line", only_other));
+    CHECK_FALSE(rig.queue.take("line", only_other));
+}
+
+TEST_CASE("a command that failed for a passing reason and wrote nothing can be sent again with its id") {
+    Rig rig;
+    const auto request = Rig::request("tariff", R"({"value":2,"id":7})");
+    SECTION("the device was offline") {
+        rig.target().current = FakeDevice::State::offline;
+        rig.ask(request);
+        rig.target().current = FakeDevice::State::ready;
+    }
+    SECTION("it expired") {
+        rig.queue.submit(request);
+        rig.queue.expire(request.received + std::chrono::minutes{1});
+    }
+    SECTION("the meter was busy") {
+        rig.link.before = [](const FakeLink::Call&) { return FakeLink::refusal(6); };
+        rig.ask(request);
+        rig.link.before = {};
+    }
+    CHECK(text_of(rig.result(0), "status") == "error");
+    CHECK(rig.link.registers[11] == 0);
+    CHECK(text_of(rig.ask(request), "status") == "ok");
+    CHECK(rig.link.registers[11] == 2);
+}
+
+TEST_CASE("a command whose write may have arrived keeps its id") {
+    Rig rig;
+    rig.link.after = [](const FakeLink::Call& call) {
+        return call.function == 16 ? std::optional{FakeLink::silence()} : std::nullopt;
+    };
+    CHECK(text_of(rig.ask("reset_extremes", R"({"id":7})"), "status") == "unknown");
+    CHECK(text_of(rig.ask("reset_extremes", R"({"id":7})"), "status") == "unknown");
+    CHECK(rig.writes() == Texts{"40=1"});
+}
+
 TEST_CASE("a command that cannot start in time expires") {
     Rig rig;
     auto request = Rig::request("tariff", "1");
-    SECTION("when its turn comes") {
-        request.received -= std::chrono::seconds{10};
-        check_refused(rig, rig.ask(request), "expired", "10s");
-    }
     SECTION("by its MQTT 5 expiry") {
-        request.received -= std::chrono::seconds{2};
         request.expiry = std::chrono::seconds{2};
-        check_refused(rig, rig.ask(request), "expired", "2s");
+        rig.queue.submit(request);
+        rig.queue.expire(request.received + std::chrono::seconds{2});
+        check_refused(rig, rig.result(0), "expired", "2s");
     }
     SECTION("while the bus is held up, whatever its MQTT 5 expiry") {
         request.expiry = std::chrono::hours{1};
-        rig.desk->submit(request);
-        rig.desk->expire(request.received + Duration{9999});
+        rig.queue.submit(request);
+        rig.queue.expire(request.received + Duration{9999});
         CHECK(rig.results.empty());
-        rig.desk->expire(request.received + Duration{10'000});
+        rig.queue.expire(request.received + Duration{10'000});
         rig.drain();
         check_refused(rig, rig.result(0), "expired", "10s");
     }
     SECTION("when the bridge stops") {
-        rig.desk->submit(request);
-        rig.desk.reset();
+        rig.queue.submit(request);
+        rig.queue.expire(Instant::max());
         check_refused(rig, rig.result(0), "expired", "stopped");
     }
     CHECK(rig.results.size() == 1);
@@ -159,7 +214,7 @@ TEST_CASE("a command that cannot start in time expires") {
 
 TEST_CASE("an offline device is not asked") {
     Rig rig;
-    rig.target().answers = false;
+    rig.target().current = FakeDevice::State::offline;
     check_refused(rig, rig.ask("tariff", "1"), "device_offline", "main");
     CHECK(rig.link.calls.empty());
 }
@@ -167,9 +222,9 @@ TEST_CASE("an offline device is not asked") {
 TEST_CASE("the queue keeps the order, and is bounded") {
     Rig rig;
     rig.config.commands.queue_size = 3;
-    rig.desk->configure(rig.config);
+    rig.configure_queue();
     for (const auto* value : {"1", "2", "3", "4"}) {
-        rig.desk->submit(Rig::request("delay", value));
+        rig.queue.submit(Rig::request("delay", value));
     }
     check_refused(rig, rig.result(0), "busy", "3 commands are waiting on bus line");
     rig.drain();
@@ -181,15 +236,15 @@ TEST_CASE("a repeated id gets the first answer and no second write") {
     Rig rig;
     const auto first = Rig::request("tariff", R"({"value":2,"id":7})");
     const auto repeat = Rig::request("tariff", R"({"value":1,"id":7})");
-    rig.desk->submit(first);
+    rig.queue.submit(first);
     SECTION("while the first waits") {
-        rig.desk->submit(repeat);
+        rig.queue.submit(repeat);
         rig.drain();
     }
     SECTION("while the first runs") {
         rig.link.before = [&](const FakeLink::Call& call) {
             if (call.function == 16) {
-                rig.desk->submit(repeat);
+                rig.queue.submit(repeat);
             }
             return std::nullopt;
         };
@@ -197,14 +252,14 @@ TEST_CASE("a repeated id gets the first answer and no second write") {
     }
     SECTION("after a flood of others that were not written") {
         rig.drain();
-        rig.target().answers = false;
+        rig.target().current = FakeDevice::State::offline;
         log::configure(log::Level::error, log::Format::text);
         for (int id = 100; id < 1200; ++id) {
-            rig.desk->submit(Rig::request("tariff", fmt::format(R"({{"value":1,"id":{}}})", id)));
+            rig.queue.submit(Rig::request("tariff", fmt::format(R"({{"value":1,"id":{}}})", id)));
         }
         log::configure(log::Level::info, log::Format::text);
         rig.results.resize(1);
-        rig.desk->submit(repeat);
+        rig.queue.submit(repeat);
     }
     REQUIRE(rig.results.size() == 2);
     CHECK(rig.results[0] == rig.results[1]);
@@ -215,7 +270,7 @@ TEST_CASE("a repeated id gets the first answer and no second write") {
 TEST_CASE("repeats of a waiting command are bounded too") {
     Rig rig;
     for (int count = 0; count < 20; ++count) {
-        rig.desk->submit(Rig::request("tariff", R"({"value":2,"id":7})"));
+        rig.queue.submit(Rig::request("tariff", R"({"value":2,"id":7})"));
     }
     CHECK(rig.results.size() == 3);
     check_refused(rig, rig.result(0), "busy", "with this id");
@@ -267,12 +322,12 @@ TEST_CASE("a broadcast is refused unless it is safe for the whole line") {
     }
     SECTION("the devices allow it, but not the bus") {
         rig.config.buses[0].allow.clear();
-        rig.desk->configure(rig.config);
+        rig.configure_queue();
         check_refused(rig, rig.ask(bus_request("reset_extremes")), "not_allowed", "allow of bus line");
     }
     SECTION("another meter, even one that is offline, has that register") {
         const auto other = custom_device("[[block]]\ngroup = 'live'\naddress = 39\nname = 'frequency'\ntype = 'f32'");
-        rig.add_device("other", other->profile).answers = false;
+        rig.add_device("other", other->profile).current = FakeDevice::State::offline;
         check_refused(rig, rig.ask(bus_request("reset_extremes")), "not_allowed",
                       "device other on this line uses register 40");
         CHECK(text_of(rig.ask(bus_request("reset_extremes", "voltage")), "status") == "ok");
@@ -281,7 +336,7 @@ TEST_CASE("a broadcast is refused unless it is safe for the whole line") {
         check_refused(rig, rig.ask(bus_request("reset_extremes", "unbalance")), "invalid_value", "model");
     }
     SECTION("nobody is online") {
-        rig.target().answers = false;
+        rig.target().current = FakeDevice::State::offline;
         check_refused(rig, rig.ask(bus_request("reset_extremes")), "device_offline", "bus line");
     }
 }

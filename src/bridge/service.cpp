@@ -1,0 +1,52 @@
+#include "bridge/service.hpp"
+
+namespace m2m::bridge {
+
+void Service::configure(config::Config config) {
+    const auto next = std::make_shared<const config::Config>(std::move(config));
+    std::error_code absent;
+    const bool same_store = config_ && (next->state_dir == config_->state_dir ||
+                                        std::filesystem::equivalent(next->state_dir, config_->state_dir, absent));
+    auto store = same_store ? store_ : std::make_shared<records::Store>(next->state_dir, next->outbox_size);
+    auto bridge = bridge_ && bridge_->can_apply(*next, *store) ? nullptr : std::make_unique<Bridge>(next, store);
+    auto prepared = (bridge ? bridge : bridge_)->prepare(*next);
+    if (!config_ || next->http != config_->http) {
+        listen(next->http);
+    }
+
+    // All that can fail has been done.
+    config_ = next;
+    store_ = std::move(store);
+    store_->outbox().set_capacity(next->outbox_size);
+    std::unique_lock lock{bridge_mutex_, std::defer_lock};
+    if (bridge) {
+        lock.lock();
+        bridge_ = std::move(bridge);
+    }
+    bridge_->apply(next, std::move(prepared));
+}
+
+void Service::listen(const config::Http& http) {
+    if (!server_ || http.port != config_->http.port) {
+        server_ = make_server(http);
+        return;
+    }
+    // The old server must give the port up first.
+    server_.reset();
+    try {
+        server_ = make_server(http);
+    } catch (const std::runtime_error&) {
+        server_ = make_server(config_->http);
+        throw;
+    }
+}
+
+std::unique_ptr<http::Server> Service::make_server(const config::Http& http) {
+    const auto status = [this] {
+        const std::shared_lock lock{bridge_mutex_};
+        return bridge_ ? bridge_->status() : http::Status{};
+    };
+    return http.enabled ? std::make_unique<http::Server>(http, status) : nullptr;
+}
+
+}  // namespace m2m::bridge

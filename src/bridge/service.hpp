@@ -1,0 +1,29 @@
+#pragma once
+
+#include "bridge/bridge.hpp"
+#include "http/server.hpp"
+
+namespace m2m::bridge {
+
+/// Runs one configuration after the other. The store and the HTTP server stay for as long as their settings do.
+class Service {
+public:
+    /// Builds all that the configuration needs, and only then puts it in force. If that fails, as when the state
+    /// folder or the HTTP port is taken, it throws std::runtime_error and the old configuration goes on.
+    void configure(config::Config config);
+
+    /// Is called about once a second.
+    void tick(Instant now) { bridge_->tick(now); }
+
+private:
+    void listen(const config::Http& http);
+    std::unique_ptr<http::Server> make_server(const config::Http& http);
+
+    Bridge::Config config_;
+    std::shared_ptr<records::Store> store_;
+    std::shared_mutex bridge_mutex_;  ///< The HTTP server's threads wait for this while the bridge is replaced.
+    std::unique_ptr<Bridge> bridge_;
+    std::unique_ptr<http::Server> server_;
+};
+
+}  // namespace m2m::bridge

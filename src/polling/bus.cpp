@@ -1,0 +1,53 @@
+#include "polling/bus.hpp"
+
+#include <algorithm>
+
+namespace m2m::polling {
+
+Bus::Bus(std::string key, const Services& services, modbus::Link& link)
+    : context_{.services = services, .link = link, .wake_commands = [this] { wake_commands(); }},
+      config_{.key = std::move(key)} {}
+
+void Bus::assign(const Assignment& assignment) {
+    commands_.release(nullptr);
+    config_.allow = assignment.allow;
+    // Devices leave first, so that a successor finds the cursors and counters that its predecessor has stored.
+    for (auto device = devices_.begin(); device != devices_.end();) {
+        if (std::ranges::any_of(assignment.devices,
+                                [&](auto& each) { return each.listener.get() == &device->listener(); })) {
+            ++device;
+        } else {
+            commands_.release(&*device);
+            device = devices_.erase(device);
+        }
+    }
+    for (const auto& entry : assignment.devices) {
+        const auto kept = std::ranges::find_if(
+            devices_, [&entry](const Device& each) { return &each.listener() == entry.listener.get(); });
+        if (kept == devices_.end()) {
+            devices_.emplace_back(context_, entry.config, entry.listener);
+        } else if (&kept->config() != entry.config.get()) {
+            kept->reconfigure(entry.config);
+        }
+    }
+    wake_commands();
+}
+
+void Bus::ask(const std::string& device, const std::string& group) {
+    for (auto& each : devices_) {
+        if (each.config().key == device) {
+            each.ask(group);
+        }
+    }
+}
+
+Instant Bus::run_next() {
+    if (const auto now = context_.services.clock.now(); now >= next_tick_) {
+        next_tick_ = now + Duration{900};
+        std::ranges::for_each(devices_, &Device::tick);
+    }
+    // The tick can wait a little, because a poll will usually wake the thread anyway.
+    return std::min(context_.scheduler.run_next(), next_tick_ + Duration{1100});
+}
+
+}  // namespace m2m::polling

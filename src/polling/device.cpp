@@ -1,0 +1,218 @@
+#include "polling/device.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "base/text.hpp"
+
+namespace m2m::polling {
+
+Device::Device(BusContext& bus, std::shared_ptr<const config::Device> config, std::shared_ptr<DeviceListener> listener)
+    : bus_(bus),
+      listener_(std::move(listener)),
+      meter_(bus.link, config, bus.services.clock),
+      deriver_(bus.services.store, config),
+      availability_(config->offline_after),
+      logs_(*this, config->profile->adapter == profile::AdapterKind::none ? Duration{} : interval_of("logs")) {}
+
+Duration Device::interval_of(std::string_view group) const {
+    const auto found = config().poll.find(group);
+    return found != config().poll.end() ? found->second : Duration::zero();
+}
+
+void Device::reconfigure(std::shared_ptr<const config::Device> config) {
+    meter_.set_config(std::move(config));
+    if (!groups_.empty()) {
+        listener_->on_reconfigured(meter_.describe());
+    }
+}
+
+void Device::tick() {
+    deriver_.tick(meter_.clock().utc());
+    logs_.tick();
+    meter_.retry_refused(now());
+    end_start_if_done();
+}
+
+bool Device::logs_must_wait() const {
+    return std::ranges::any_of(groups_, [this](const GroupJob& group) {
+        return group.under_way() && meter_.adapter().conflicts_with_logs(group.name());
+    });
+}
+
+void Device::on_setup_in_doubt() {
+    state_ = State::identifying;
+    for (auto& group : groups_) {
+        group.restart();
+    }
+}
+
+void Device::on_identified(std::optional<devices::Meter> meter) {
+    if (meter) {
+        meter->set_config(meter_.shared_config());  // A reload may have changed it meanwhile.
+        meter_ = std::move(*meter);
+        make_group_jobs();
+        logs_.schedule().start(now(), bus_.services.grid_origin);
+        listener_->on_identified(meter_.describe());
+    } else if (is_polled()) {
+        return;
+    }
+    state_ = State::starting;
+    start_deadline_ = now() + std::chrono::seconds{1};
+    bus_.wake_commands();
+    for (const auto& group : std::exchange(postponed_groups_, {})) {
+        ask(group);
+    }
+    end_start_if_done();
+}
+
+void Device::make_group_jobs() {
+    for (auto& group : groups_) {
+        if (group.schedule().is_asked() && meter_.layout()->find_group(group.name()) != nullptr) {
+            postponed_groups_.insert(group.name());
+        }
+    }
+    main_ = nullptr;
+    groups_.clear();
+    for (const auto& group : meter_.layout()->groups()) {
+        const auto interval = interval_of(group.name);
+        auto& job = groups_.emplace_back(*this, group.name, interval);
+        if (interval > Duration::zero() && (main_ == nullptr || group.name == "live")) {
+            main_ = &job;
+        }
+    }
+    if (main_ == nullptr && logs_.is_enabled()) {
+        main_ = &logs_;
+    }
+}
+
+/// The device goes online when its main job has succeeded. The other groups get a second for their first round, and
+/// then a placeholder, because the broker may still hold their values from before an outage.
+void Device::end_start_if_done() {
+    if (state_ != State::starting || (main_ != nullptr && main_->last_round() != DeviceJob::LastRound::succeeded)) {
+        return;
+    }
+    for (auto& group : groups_) {
+        if (group.last_round() == DeviceJob::LastRound::none && group.schedule().interval() > Duration::zero()) {
+            if (now() < start_deadline_) {
+                return;
+            }
+            group.report_nulls(Publication::placeholder);
+        }
+    }
+    state_ = State::ready;
+    if (availability_.on_online()) {
+        faults_.clear();
+        log::info("device \"{}\" is online", config().key);
+    }
+    listener_->on_online();
+}
+
+void Device::on_answer() {
+    availability_.on_answer();
+    if (state_ == State::offline) {
+        state_ = State::identifying;
+    }
+    end_start_if_done();
+}
+
+void Device::on_command_request(const modbus::Fault* fault) {
+    if (state_ == State::offline) {
+        return;
+    }
+    if (fault == nullptr) {
+        availability_.on_answer();
+    } else if (fault->kind != modbus::FaultKind::refused) {
+        on_fault(nullptr, *fault, "command", false);
+    }
+}
+
+void Device::on_fault(const DeviceJob* job, const modbus::Fault& fault, std::string_view doing, bool gives_up) {
+    if (fault.kind == modbus::FaultKind::cancelled) {
+        return;
+    }
+    if (is_polled() && main_ != nullptr && job != main_) {
+        // One request that is never answered must not take the whole meter offline, so the main job decides.
+        if (fault.kind != modbus::FaultKind::refused) {
+            availability_.on_failure();
+            main_->schedule().ask(now());
+        }
+    } else if (availability_.on_failure() || gives_up || state_ == State::offline) {
+        return give_up(fault, doing);
+    }
+    report(fault, doing);
+}
+
+void Device::give_up(const modbus::Fault& fault, std::string_view doing) {
+    report(fault, doing);
+    if (!availability_.is_backing_off()) {
+        log::warning("device \"{}\" is offline", config().key);
+    }
+    state_ = State::offline;
+    postponed_groups_.clear();
+    logs_.reset();
+    for (auto& group : groups_) {
+        group.reset();
+    }
+    identify_.identify(now() + availability_.back_off(fault.kind));
+    bus_.wake_commands();
+    listener_->on_offline(fault.message);
+}
+
+void Device::report(const modbus::Fault& fault, std::string_view doing) {
+    faults_.report(fmt::format("device \"{}\": {}{}{}", config().key, doing, doing.empty() ? "" : ": ", fault.message),
+                   now());
+}
+
+void Device::ask(const std::string& group) {
+    constexpr std::size_t most_postponed = 64;
+    if (state_ == State::offline) {
+        // The user may know that the meter is back. But each probe of a dead meter costs the others a timeout.
+        if (now() >= next_asked_probe_) {
+            next_asked_probe_ = now() + std::chrono::seconds{5};
+            identify_.schedule().ask(now());
+        }
+    } else if (state_ == State::identifying) {
+        if (postponed_groups_.size() < most_postponed) {
+            postponed_groups_.insert(group);
+        }
+    } else if (group == "all") {
+        std::ranges::for_each(groups_, &GroupJob::ask);
+    } else if (const auto job = std::ranges::find(groups_, group, &GroupJob::name); job != groups_.end()) {
+        job->ask();
+    } else if (group != "logs") {
+        std::vector<std::string> names;
+        std::ranges::transform(groups_, std::back_inserter(names), &GroupJob::name);
+        faults_.report(fmt::format(R"(device "{}" has no group "{}"{})", config().key, group, suggestion(group, names)),
+                       now());
+    } else if (logs_.is_enabled()) {
+        logs_.schedule().ask(now());
+    }
+}
+
+void Device::on_write(const commands::Effects& effects) {
+    if (effects.logs || effects.setup) {
+        meter_.adapter().restart_logs();
+    }
+    if (effects.setup && state_ != State::offline) {
+        on_setup_in_doubt();
+        identify_.suspend();
+    }
+}
+
+void Device::refresh(const commands::Effects& effects) {
+    on_write(effects);
+    if (state_ == State::offline) {
+        return;
+    }
+    if (effects.setup) {
+        check_setup();
+    }
+    for (const auto& group : effects.groups) {
+        if (meter_.layout()->find_group(group) != nullptr) {
+            ask(group);
+        }
+    }
+}
+
+}  // namespace m2m::polling

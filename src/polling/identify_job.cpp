@@ -1,0 +1,67 @@
+#include "polling/device.hpp"
+
+namespace m2m::polling {
+namespace {
+
+constexpr Duration setup_interval = std::chrono::minutes{1};
+
+}  // namespace
+
+IdentifyJob::IdentifyJob(Device& device)
+    : DeviceJob(device, {setup_interval, Duration{100}}),
+      setup_poll_(device.meter(), devices::GroupPoll::Subject::setup) {
+    identify(now());
+}
+
+void IdentifyJob::identify(Instant at) {
+    identification_.reset();
+    suspend();
+    identification_ = std::make_unique<devices::Identification>(device_.meter());
+    schedule().resume(at);
+}
+
+void IdentifyJob::suspend() {
+    setup_poll_.restart();
+    schedule().stop();
+    if (identification_) {
+        // What it has read so far may be out of date.
+        identification_ = std::make_unique<devices::Identification>(device_.meter());
+    }
+}
+
+/// Returns true when the set-up has been read and is unchanged.
+modbus::Result<bool> IdentifyJob::check_setup() {
+    const auto reading = setup_poll_.step();
+    if (!reading) {
+        return reading.fault();
+    }
+    if (*reading && devices::setup_of(**reading, device_.config()) != device_.meter().layout()->setup()) {
+        device_.on_setup_in_doubt();
+        identify(now());
+        return false;
+    }
+    return reading->has_value();
+}
+
+void IdentifyJob::step() {
+    const auto complete = identification_ ? identification_->step() : check_setup();
+    if (!complete) {
+        schedule().resume(now() + retry_pause);
+        if (device_.is_polled()) {
+            // While the groups answer, a check that fails waits for its next round.
+            setup_poll_.restart();
+            schedule().start(now() + setup_interval, device_.bus().services.grid_origin);
+        }
+        device_.on_fault(this, complete.fault(), "", devices::refuses_addresses(complete.fault()));
+    } else if (!*complete) {
+        schedule().resume(now());
+        device_.on_answer();
+    } else {
+        schedule().stop();
+        schedule().start(now() + setup_interval, device_.bus().services.grid_origin);
+        const auto done = std::move(identification_);
+        device_.on_identified(done ? std::optional{done->take_result()} : std::nullopt);
+    }
+}
+
+}  // namespace m2m::polling

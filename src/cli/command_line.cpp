@@ -119,7 +119,7 @@ bool is_healthy(const std::string& config_file) {
         trouble = error.what();
     }
     if (trouble) {
-        complain(*trouble);
+        print_error(*trouble);
     } else {
         print("healthy\n");
     }
@@ -193,10 +193,10 @@ int run_command_line(int argc, const char* const* argv) {
     } catch (const OutputClosed&) {
         return 0;
     } catch (const UsageError& error) {
-        complain(error.what());
+        print_error(error.what());
         return status_bad_usage;
     } catch (const std::exception& error) {
-        complain(error.what());
+        print_error(error.what());
         return status_failed;
     }
 }

@@ -28,7 +28,7 @@ void print(std::string_view text) {
     throw std::system_error(errno, std::generic_category(), "cannot write to standard output");
 }
 
-void complain(std::string_view message) {
+void print_error(std::string_view message) {
     const auto line = std::string{message} + '\n';
     std::fputs(line.c_str(), stderr);
 }

@@ -15,7 +15,7 @@ struct OutputClosed : std::exception {};
 /// To standard output, at once. Throws OutputClosed, or std::system_error if the text was lost.
 void print(std::string_view text);
 /// A line on standard error.
-void complain(std::string_view message);
+void print_error(std::string_view message);
 
 bool output_is_terminal();
 

@@ -18,7 +18,7 @@ namespace {
 using Sampler = std::function<modbus::Result<std::string>()>;
 
 /// A meter, and the line that it is on.
-struct Target {
+struct ReadTarget {
     std::string label;
     std::string bus;
     modbus::Endpoint endpoint;
@@ -37,8 +37,8 @@ Duration parse_option_duration(std::string_view option, std::string_view text) {
     }
 }
 
-Target target_at_url(const ReadOptions& options) {
-    Target target{.endpoint = modbus::parse_url(options.url)};
+ReadTarget target_at_url(const ReadOptions& options) {
+    ReadTarget target{.endpoint = modbus::parse_url(options.url)};
     target.endpoint.baud = modbus::checked_baud(options.baud);
     target.endpoint.framing = modbus::parse_framing(options.framing);
     target.endpoint.echo = options.echo;
@@ -53,7 +53,7 @@ Target target_at_url(const ReadOptions& options) {
     return target;
 }
 
-Target configured_target(const std::filesystem::path& file, const std::string& key) {
+ReadTarget configured_target(const std::filesystem::path& file, const std::string& key) {
     const auto config = config::load(file);
     log::configure(config.log.level, config.log.format);
     std::vector<std::string> keys;
@@ -189,7 +189,7 @@ void watch(const Sampler& sample, const std::string& label, Duration interval, b
         } else if (text.fault().kind != modbus::FaultKind::cancelled) {
             // Old values must not stay on the screen as if they were fresh.
             print(redraw ? clear_screen : "");
-            complain(fmt::format("{}: {}", label, text.fault().message));
+            print_error(fmt::format("{}: {}", label, text.fault().message));
         }
         due = std::max<Instant>(due + interval, SteadyClock::now());
     }

@@ -1,6 +1,6 @@
 #include "config/config.hpp"
 
-#include "config/fleet.hpp"
+#include "config/buses.hpp"
 #include "config/sections.hpp"
 #include "document/text_file.hpp"
 
@@ -21,7 +21,7 @@ Config load(const std::filesystem::path& file) {
                   .http = read_http(root["http"]),
                   .log = read_log(root["log"]),
                   .commands = read_commands(root["commands"]),
-                  .buses = read_fleet(root, folder, mistakes)};
+                  .buses = read_buses(root, folder, mistakes)};
     read_storage(config, root, folder);
     mistakes.throw_if_any();
     return config;

@@ -65,8 +65,8 @@ bool is_numeric(const profile::Point& point) {
 
 class DeviceReader {
 public:
-    DeviceReader(Device& device, const Node& table, Vocabulary* vocabulary)
-        : device_(device), table_(table), vocabulary_(vocabulary) {}
+    DeviceReader(Device& device, const Node& table, ProfileNames* names)
+        : device_(device), table_(table), names_(names) {}
 
     void read() {
         read_options();
@@ -85,7 +85,7 @@ public:
 private:
     void read_options() {
         std::vector<std::string_view> keys{common_device_keys.begin(), common_device_keys.end()};
-        if (vocabulary_ == nullptr) {
+        if (names_ == nullptr) {
             keys.emplace_back("wiring");
             table_.expect_table(keys);
             return;
@@ -111,10 +111,9 @@ private:
     void read_by_group(const Node& table, std::map<std::string, Duration, std::less<>>& intervals, Duration least) {
         for (const auto& member : table.members()) {
             const auto group = lower_case(trim(member.key()));
-            if (vocabulary_ != nullptr &&
-                std::ranges::find(vocabulary_->groups(), group) == vocabulary_->groups().end()) {
+            if (names_ != nullptr && std::ranges::find(names_->groups(), group) == names_->groups().end()) {
                 member.reject(fmt::format(R"({} has no group "{}"{})", device_.profile->name, group,
-                                          document::alternatives(group, vocabulary_->groups())));
+                                          document::alternatives(group, names_->groups())));
             }
             if (const auto interval = read_interval(member, least); interval == Duration{}) {
                 intervals.erase(group);
@@ -125,12 +124,12 @@ private:
     }
 
     bool check_point_pattern(const std::string& pattern, const Node& at) {
-        if (vocabulary_ != nullptr && vocabulary_->points(pattern).empty()) {
+        if (names_ != nullptr && names_->points(pattern).empty()) {
             at.reject(fmt::format(R"("{}" matches no point of {}{})", pattern, device_.profile->name,
-                                  vocabulary_->point_hint(pattern)));
+                                  names_->point_hint(pattern)));
             return false;
         }
-        return vocabulary_ != nullptr;
+        return names_ != nullptr;
     }
 
     std::vector<std::string> read_point_patterns(const Node& list, bool& all_match) {
@@ -161,7 +160,7 @@ private:
         }
         std::ranges::stable_sort(device_.deadbands, std::greater{}, specificity);
 
-        bool all_match = vocabulary_ != nullptr;
+        bool all_match = names_ != nullptr;
         auto& selection = device_.selection;
         selection.include = read_point_patterns(table_["include"], all_match);
         selection.exclude = read_point_patterns(table_["exclude"], all_match);
@@ -177,7 +176,7 @@ private:
             if (const auto text = item.text()) {
                 patterns.push_back(lower_case(*text));
                 // A lone * is no slip of the pen, and lets one block of settings fit a mixed fleet.
-                if (vocabulary_ != nullptr && *text != "*") {
+                if (names_ != nullptr && *text != "*") {
                     check_permission(patterns.back(), destructive, item);
                 }
             }
@@ -186,14 +185,14 @@ private:
     }
 
     void check_permission(const std::string& pattern, bool destructive, const Node& at) {
-        const auto& commands = vocabulary_->commands(pattern);
+        const auto& commands = names_->commands(pattern);
         const auto granted = [destructive](const profile::Command* command) {
             return command->destructive == destructive || command->kind == profile::Command::Kind::refused;
         };
         if (commands.empty()) {
-            at.reject(fmt::format(
-                R"("{}" matches no command of {}{})", pattern, device_.profile->name,
-                device_.profile->commands.empty() ? ", which has none" : vocabulary_->command_hint(pattern)));
+            at.reject(
+                fmt::format(R"("{}" matches no command of {}{})", pattern, device_.profile->name,
+                            device_.profile->commands.empty() ? ", which has none" : names_->command_hint(pattern)));
         } else if (std::ranges::none_of(commands, granted)) {
             at.reject(destructive
                           ? fmt::format(R"("{}" is not destructive; move it to allow)", pattern)
@@ -202,7 +201,7 @@ private:
     }
 
     void expect_polled(std::string_view group, const Node& at) {
-        if (vocabulary_ != nullptr && !vocabulary_->has_group(group)) {
+        if (names_ != nullptr && !names_->has_group(group)) {
             at.reject(fmt::format("needs the group {}, which {} lacks", group, device_.profile->name));
         } else if (!device_.poll.contains(group)) {
             at.reject(fmt::format(R"(needs the group {0} to be polled; add {0} = "10s" to poll)", group));
@@ -259,7 +258,7 @@ private:
         if (!check_point_pattern(name, at)) {
             return;
         }
-        const auto& point = *vocabulary_->points(name).front();
+        const auto& point = *names_->points(name).front();
         if (!is_numeric(point)) {
             at.reject(fmt::format(R"("{}" is not a number, so it cannot have a limit)", name));
         } else if (!device_.selection.takes(name)) {
@@ -271,7 +270,7 @@ private:
 
     Device& device_;
     const Node& table_;
-    Vocabulary* vocabulary_;
+    ProfileNames* names_;
 };
 
 }  // namespace
@@ -280,8 +279,8 @@ bool Device::allows(const profile::Command& command) const {
     return matches_any(command.destructive ? allow_destructive : allow, command.name);
 }
 
-void read_device_keys(Device& device, const Node& table, Vocabulary* vocabulary) {
-    DeviceReader{device, table, vocabulary}.read();
+void read_device_keys(Device& device, const Node& table, ProfileNames* names) {
+    DeviceReader{device, table, names}.read();
 }
 
 bool check_key(const Node& table) {

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "config/config.hpp"
-#include "config/vocabulary.hpp"
+#include "config/profile_names.hpp"
 #include "document/node.hpp"
 
 namespace m2m::config {
@@ -10,7 +10,7 @@ constexpr Duration longest_timeout = std::chrono::minutes{5};
 
 /// Reads the keys of a [device.X] but for `bus`, `unit` and `profile`, which `device` already has. If the profile
 /// is unknown, `vocabulary` is null, and what needs no profile is still checked.
-void read_device_keys(Device& device, const document::Node& table, Vocabulary* vocabulary);
+void read_device_keys(Device& device, const document::Node& table, ProfileNames* names);
 
 /// Whether the key of a bus, a device or a limit is fit for a topic.
 bool check_key(const document::Node& table);

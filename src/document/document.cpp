@@ -88,7 +88,7 @@ Document::Document(std::string_view bytes, std::string file, Mistakes& mistakes,
     fingerprint_ = std::hash<std::string>{}(text);
 
     std::vector<SyntaxError> errors;
-    if (const auto unfit = screen(text)) {
+    if (const auto unfit = check_parsable(text)) {
         errors.push_back(*unfit);
     } else {
         try {

@@ -19,7 +19,7 @@ std::size_t end_of_string(std::string_view text, std::size_t at, std::string_vie
 }
 
 /// The text with spaces in place of comments and of what is inside strings.
-std::string skeleton(std::string_view text) {
+std::string blank_out_text(std::string_view text) {
     std::string bare{text};
     const auto blank = [&bare](std::size_t from, std::size_t to) {
         for (; from < to; ++from) {
@@ -55,7 +55,7 @@ bool has_curly_quotes(std::string_view line) {
 constexpr std::string_view curly_advice = R"(curly quotes, as a word processor makes them; use straight ones (" or '))";
 
 /// What is wrong with the value that `rest` starts with.
-std::string_view slip_in_value(std::string_view rest) {
+std::string_view mistake_in_value(std::string_view rest) {
     const auto end = rest.find_first_of(",}=");
     const auto value = trim(rest.substr(0, end));
     if (value.empty() || std::string_view{"\"'[{"}.find(value[0]) != nowhere) {
@@ -81,7 +81,7 @@ std::string_view slip_in_value(std::string_view rest) {
     return R"(text and durations need quotes, as in key = "500ms")";
 }
 
-std::string_view slip_in_line(std::string_view bare) {
+std::string_view mistake_in_line(std::string_view bare) {
     if (has_curly_quotes(bare)) {
         return curly_advice;
     }
@@ -92,8 +92,8 @@ std::string_view slip_in_line(std::string_view bare) {
         return "a Markdown fence, copied with the text; remove this line";
     }
     for (auto at = bare.find('='); at != nowhere; at = bare.find('=', at + 1)) {
-        if (const auto slip = slip_in_value(bare.substr(at + 1)); !slip.empty()) {
-            return slip;
+        if (const auto mistake = mistake_in_value(bare.substr(at + 1)); !mistake.empty()) {
+            return mistake;
         }
     }
     return {};
@@ -131,7 +131,7 @@ std::string reword(std::string_view description, std::string_view line, std::str
 
 }  // namespace
 
-std::optional<SyntaxError> screen(std::string_view text) {
+std::optional<SyntaxError> check_parsable(std::string_view text) {
     if (text.find('\0') != nowhere) {
         return SyntaxError{0, "is not a text file; save it as UTF-8"};
     }
@@ -139,7 +139,7 @@ std::optional<SyntaxError> screen(std::string_view text) {
     unsigned line = 1;
     int brackets = 0;
     int dots = 0;
-    for (const char letter : skeleton(text)) {
+    for (const char letter : blank_out_text(text)) {
         line += letter == '\n' ? 1 : 0;
         brackets += letter == '[' || letter == '{' ? 1 : (letter == ']' || letter == '}') && brackets > 0 ? -1 : 0;
         dots = letter == '\n' || letter == ',' || letter == '=' ? 0 : dots + (letter == '.' ? 1 : 0);
@@ -151,15 +151,15 @@ std::optional<SyntaxError> screen(std::string_view text) {
 }
 
 std::vector<SyntaxError> explain(std::string_view text, const SyntaxError& from_parser) {
-    const auto bare = skeleton(text);
+    const auto bare = blank_out_text(text);
     const auto lines = split(text, '\n');
     const auto bare_lines = split(bare, '\n');
     const auto first = std::clamp<std::size_t>(from_parser.line, 1, lines.size()) - 1;
     std::vector<SyntaxError> errors;
     for (auto index = first; index < lines.size(); ++index) {
         const auto line = static_cast<unsigned>(index + 1);
-        if (const auto slip = slip_in_line(bare_lines[index]); !slip.empty()) {
-            errors.push_back({line, std::string{slip}});
+        if (const auto mistake = mistake_in_line(bare_lines[index]); !mistake.empty()) {
+            errors.push_back({line, std::string{mistake}});
         } else if (index == first) {
             errors.push_back({line, reword(from_parser.message, lines[index], bare_lines[index])});
         }

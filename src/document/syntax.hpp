@@ -14,7 +14,7 @@ struct SyntaxError {
 };
 
 /// What the parser must not be given: binary data, and nesting that would exhaust its stack.
-std::optional<SyntaxError> screen(std::string_view text);
+std::optional<SyntaxError> check_parsable(std::string_view text);
 
 /// The parser stops at its first error. This names that one, and each later slip that is plain to see.
 std::vector<SyntaxError> explain(std::string_view text, const SyntaxError& from_parser);

@@ -7,9 +7,9 @@
 #include <utility>
 
 #include "base/text.hpp"
+#include "home_assistant/announced_entities.hpp"
 #include "home_assistant/bridge_device.hpp"
 #include "home_assistant/document.hpp"
-#include "home_assistant/ledger.hpp"
 #include "home_assistant/meter_device.hpp"
 #include "home_assistant/naming.hpp"
 
@@ -37,20 +37,20 @@ bool looks_the_same(const devices::Description& one, const devices::Description&
 }  // namespace
 
 /// What the workers and the session hand over. Its lock is never held for long, so neither of them waits for the disk.
-struct Mailbox {
+struct PendingUpdates {
     std::mutex mutex;
     std::map<std::string, devices::Description> identified;
     std::string birth_topic;
-    bool born = false;
+    bool birth_seen = false;
 };
 
 struct Discovery::State {
-    State(mqtt::Session& connection, records::Store& store) : session(connection), ledger(store) {}
+    State(mqtt::Session& connection, records::Store& store) : session(connection), announced(store) {}
 
     std::string documents_prefix() const { return settings.discovery_prefix + "/device/"; }
     std::string topic_of(std::string_view key) const { return documents_prefix() + device_id(base, key) + "/config"; }
 
-    void withdraw_the_rest() {
+    void withdraw_unwanted() {
         std::set<std::string> wanted;
         if (settings.enabled) {
             wanted.insert(topic_of(bridge_key));
@@ -60,7 +60,7 @@ struct Discovery::State {
         }
         std::erase_if(withdrawals, [&](const auto& entry) { return wanted.contains(entry.first); });
         // The ledger lacks what was published while the disk was full.
-        for (auto& topic : ledger.topics()) {
+        for (auto& topic : announced.topics()) {
             published.insert(std::move(topic));
         }
         for (const auto& topic : published) {
@@ -72,10 +72,10 @@ struct Discovery::State {
         }
     }
 
-    void forget_the_withdrawn() {
+    void forget_withdrawn() {
         for (auto entry = withdrawals.begin(); entry != withdrawals.end();) {
             if (*entry->second) {
-                ledger.forget(entry->first);
+                announced.forget(entry->first);
                 published.erase(entry->first);
                 entry = withdrawals.erase(entry);
             } else {
@@ -84,15 +84,15 @@ struct Discovery::State {
         }
     }
 
-    std::vector<std::string> enter(const std::string& topic, const Device& device) {
+    std::vector<std::string> remember(const std::string& topic, const Device& device) {
         published.insert(topic);
-        return ledger.enter(topic, device);
+        return announced.remember(topic, device);
     }
 
     void publish_bridge(const config::Config& config) {
         const auto topic = topic_of(bridge_key);
         const auto device = bridge_device(config);
-        session.retain(topic, discovery_document(device, enter(topic, device)), discovery_qos);
+        session.retain(topic, discovery_document(device, remember(topic, device)), discovery_qos);
     }
 
     void publish_meter(const devices::Description& meter) {
@@ -102,13 +102,14 @@ struct Discovery::State {
         };
         // A document has some 100 kB, so it is made whenever it is sent and never kept.
         session.retain_made(
-            topic, [describe, removed = enter(topic, describe())] { return discovery_document(describe(), removed); },
+            topic,
+            [describe, removed = remember(topic, describe())] { return discovery_document(describe(), removed); },
             discovery_qos);
     }
 
-    void take_mail(Instant now) {
-        const std::lock_guard lock{mailbox.mutex};
-        for (auto& [key, meter] : std::exchange(mailbox.identified, {})) {
+    void take_pending(Instant now) {
+        const std::lock_guard lock{pending.mutex};
+        for (auto& [key, meter] : std::exchange(pending.identified, {})) {
             if (!configured.contains(key)) {
                 continue;
             }
@@ -118,7 +119,7 @@ struct Discovery::State {
                 unpublished.insert(key);
             }
         }
-        if (std::exchange(mailbox.born, false) && !repeat_at) {
+        if (std::exchange(pending.birth_seen, false) && !repeat_at) {
             std::random_device random;
             repeat_at =
                 now + Duration{std::uniform_int_distribution<Duration::rep>{0, longest_birth_delay.count()}(random)};
@@ -133,11 +134,11 @@ struct Discovery::State {
         }
     }
 
-    Mailbox mailbox;
+    PendingUpdates pending;
 
     std::mutex mutex;  ///< for all below; taken before the mailbox's
     mqtt::Session& session;
-    Ledger ledger;
+    AnnouncedEntities announced;
     config::HomeAssistant settings;
     std::string base;
     std::set<std::string> configured;
@@ -180,33 +181,33 @@ void Discovery::configure(const config::Config& config) {
         }
     }
 
-    state.withdraw_the_rest();
+    state.withdraw_unwanted();
     if (state.settings.enabled) {
         state.publish_bridge(config);
     }
-    const std::lock_guard mail_lock{state.mailbox.mutex};
-    state.mailbox.birth_topic = birth_topic_of(state.settings);
+    const std::lock_guard pending_lock{state.pending.mutex};
+    state.pending.birth_topic = birth_topic_of(state.settings);
 }
 
 void Discovery::announce(const devices::Description& device) {
     // The next tick does the work, as the device's first state must not wait for it.
-    const std::lock_guard lock{state_->mailbox.mutex};
-    state_->mailbox.identified.insert_or_assign(device.config->key, device);
+    const std::lock_guard lock{state_->pending.mutex};
+    state_->pending.identified.insert_or_assign(device.config->key, device);
 }
 
 void Discovery::handle(const mqtt::Incoming& message) {
-    const std::lock_guard lock{state_->mailbox.mutex};
+    const std::lock_guard lock{state_->pending.mutex};
     // A retained one comes right after connecting, when everything is being sent anyway.
-    if (message.topic == state_->mailbox.birth_topic && !message.retained && trim(message.payload) == "online") {
-        state_->mailbox.born = true;
+    if (message.topic == state_->pending.birth_topic && !message.retained && trim(message.payload) == "online") {
+        state_->pending.birth_seen = true;
     }
 }
 
 void Discovery::tick(Instant now) {
     auto& state = *state_;
     const std::lock_guard lock{state.mutex};
-    state.take_mail(now);
-    state.forget_the_withdrawn();
+    state.take_pending(now);
+    state.forget_withdrawn();
     if (!state.settings.enabled) {
         return;
     }

@@ -30,8 +30,8 @@ std::optional<Factor> factor_of(const Point& point, const Setup& setup) {
         }
     }
     if (!point.exponent.empty()) {
-        const auto fact = setup.find(point.exponent);
-        const auto power = fact != setup.end() ? to_number(fact->second) : std::nullopt;
+        const auto entry = setup.find(point.exponent);
+        const auto power = entry != setup.end() ? to_number(entry->second) : std::nullopt;
         if (!power || std::abs(*power) > 30) {
             return std::nullopt;
         }

@@ -64,7 +64,7 @@ Layout::Layout(std::shared_ptr<const Profile> profile, Setup setup, const Select
                const std::vector<Span>& refused)
     : profile_(std::move(profile)), setup_(std::move(setup)) {
     const auto deciding = setup_names(*profile_);
-    std::vector<const Point*> fact_points;
+    std::vector<const Point*> setup_points;
     const Condition* last_asked = nullptr;  // the copies of a row share their condition
     bool holds = true;
     for (const auto& point : profile_->points) {
@@ -77,7 +77,7 @@ Layout::Layout(std::shared_ptr<const Profile> profile, Setup setup, const Select
         }
         points_.push_back(&point);
         if (std::binary_search(deciding.begin(), deciding.end(), point.name)) {
-            fact_points.push_back(&point);
+            setup_points.push_back(&point);
         }
         if (selection.takes(point.name)) {
             const auto group = std::find_if(groups_.begin(), groups_.end(),
@@ -90,7 +90,7 @@ Layout::Layout(std::shared_ptr<const Profile> profile, Setup setup, const Select
     for (auto& group : groups_) {
         group = make_group(group.name, group.points);
     }
-    setup_group_ = make_group("", std::move(fact_points));
+    setup_group_ = make_group("", std::move(setup_points));
 
     for (const auto& command : profile_->commands) {
         if (applies(command.when, setup_)) {

@@ -6,9 +6,9 @@ namespace m2m::profile {
 
 bool Condition::holds(const Setup& setup) const {
     return std::all_of(terms.begin(), terms.end(), [&setup](const auto& term) {
-        const auto fact = setup.find(term.first);
-        return fact != setup.end() &&
-               std::find(term.second.begin(), term.second.end(), to_text(fact->second)) != term.second.end();
+        const auto entry = setup.find(term.first);
+        return entry != setup.end() &&
+               std::find(term.second.begin(), term.second.end(), to_text(entry->second)) != term.second.end();
     });
 }
 

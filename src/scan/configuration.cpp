@@ -37,7 +37,7 @@ std::string bus_table(const modbus::Endpoint& endpoint, Duration timeout) {
     return text;
 }
 
-std::string device_table(const Finding& found) {
+std::string device_table(const FoundUnit& found) {
     std::string text;
     if (found.profile.empty()) {
         text = fmt::format(
@@ -57,12 +57,12 @@ std::string device_table(const Finding& found) {
 }  // namespace
 
 std::string configuration_text(std::string_view mqtt_url, const modbus::Endpoint& endpoint, Duration timeout,
-                               const std::vector<Finding>& findings) {
+                               const std::vector<FoundUnit>& findings) {
     std::string text = fmt::format(
         "# From meter2mqtt scan. A device's key is part of its topics, so rename it before anything relies on them.\n\n"
         "[mqtt]\nurl = {}\n\n{}",
         toml_string(mqtt_url), bus_table(endpoint, timeout));
-    for (const Finding& found : findings) {
+    for (const FoundUnit& found : findings) {
         text += "\n" + device_table(found);
     }
     return text;

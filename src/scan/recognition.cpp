@@ -36,7 +36,7 @@ private:
 };
 
 /// A unit that has answered, and so deserves a second try: one lost reply must not make it another meter.
-struct Respondent {
+struct AnsweringUnit {
     modbus::Link& link;
     modbus::Unit unit;
 
@@ -72,12 +72,12 @@ bool floats_within(const Block& block, int first, int last, double min, double m
     return true;
 }
 
-Finding umg96_pa(const Respondent& meter) {
+FoundUnit umg96_pa(const AnsweringUnit& meter) {
     const Block billing_counters = meter.read(6444, 8);
     if (billing_counters) {
         return {meter.unit.id, "janitza-umg96-pa-mid", "Janitza UMG 96-PA-MID"};
     }
-    Finding found{meter.unit.id, "janitza-umg96-pa", "Janitza UMG 96-PA"};
+    FoundUnit found{meter.unit.id, "janitza-umg96-pa", "Janitza UMG 96-PA"};
     if (!billing_counters.refused()) {
         found.notes.emplace_back(R"(It did not answer at 6444. If its label says MID, use "janitza-umg96-pa-mid".)");
     }
@@ -86,13 +86,13 @@ Finding umg96_pa(const Respondent& meter) {
 
 /// Both models have six voltages at 1000 and the family's block at 19000. After the voltages they differ: in where
 /// the power factors, the frequency and the rotation field are.
-std::optional<Finding> as_janitza(const Respondent& meter) {
+std::optional<FoundUnit> as_janitza(const AnsweringUnit& meter) {
     const Block live = meter.read(1000, 90);
     if (!live || !floats_within(live, 1000, 1010, 0, 1e7) || !meter.read(19000, 2)) {
         return std::nullopt;
     }
     constexpr double unity = 1.01;
-    const Finding s2{meter.unit.id, "janitza-umg96-s2", "Janitza UMG 96-S2"};
+    const FoundUnit s2{meter.unit.id, "janitza-umg96-s2", "Janitza UMG 96-S2"};
     const bool like_s2 = floats_within(live, 1012, 1018, -unity, unity) && within(live.i32(1088), -1, 1);
     if (like_s2 && is_mains_frequency(live.f32(1086))) {
         return s2;
@@ -109,7 +109,7 @@ std::optional<Finding> as_janitza(const Respondent& meter) {
         return std::nullopt;
     }
     const Block pa_counters = meter.read(6000, 4);
-    std::optional<Finding> found;
+    std::optional<FoundUnit> found;
     if (like_pa && pa_counters && !(more.f32(1226) > 0)) {
         found = umg96_pa(meter);
     } else if (like_s2 && pa_counters.refused() && !(live.f32(1086) > 0) && meter.read(3000, 4)) {
@@ -121,7 +121,7 @@ std::optional<Finding> as_janitza(const Respondent& meter) {
     return found;
 }
 
-std::optional<Finding> as_emmod201(const Respondent& meter) {
+std::optional<FoundUnit> as_emmod201(const AnsweringUnit& meter) {
     const Block name = meter.read(409, 3);
     if (!name) {
         return std::nullopt;
@@ -134,14 +134,14 @@ std::optional<Finding> as_emmod201(const Respondent& meter) {
             model += static_cast<char>(name.u16(address) >> (8 - first_shift));
         }
         if (model == "A210" || model == "A220" || model == "A230") {
-            return Finding{meter.unit.id, "camille-bauer-emmod201", "Camille Bauer " + model};
+            return FoundUnit{meter.unit.id, "camille-bauer-emmod201", "Camille Bauer " + model};
         }
     }
     return std::nullopt;
 }
 
 /// Its manual lists no model name, so the set-up registers must all lie in their ranges.
-std::optional<Finding> as_pem735(const Respondent& meter) {
+std::optional<FoundUnit> as_pem735(const AnsweringUnit& meter) {
     const Block setup = meter.read(7000, 30);
     if (!setup || !within(setup.u32(7000), 1, 1e6) || !within(setup.u32(7002), 1, 690) ||
         !within(setup.u32(7004), 1, 30000) || !within(setup.u32(7006), 1, 5) || setup.u16(7016) > 2 ||
@@ -152,13 +152,13 @@ std::optional<Finding> as_pem735(const Respondent& meter) {
     if (!live || (live.f32(56) > 0 && !within(live.f32(56), 40, 70))) {
         return std::nullopt;
     }
-    return Finding{meter.unit.id,
-                   "bender-pem735",
-                   "Bender PEM735",
-                   {R"(Its logs carry local time. Add the zone of its clock, such as time_zone = "Europe/Berlin".)"}};
+    return FoundUnit{meter.unit.id,
+                     "bender-pem735",
+                     "Bender PEM735",
+                     {R"(Its logs carry local time. Add the zone of its clock, such as time_zone = "Europe/Berlin".)"}};
 }
 
-Finding by_server_id(const Respondent& meter) {
+FoundUnit by_server_id(const AnsweringUnit& meter) {
     const auto id = meter.server_id();
     if (id && id->size() == 3 && (*id)[0] == 0x10 && (*id)[1] == 0xFF) {
         return {meter.unit.id,
@@ -166,7 +166,7 @@ Finding by_server_id(const Respondent& meter) {
                 "Camille Bauer SINEAX DM5000",
                 {R"(Its wiring cannot be read. Add a wiring key unless it is "four_wire_unbalanced".)"}};
     }
-    Finding unknown{meter.unit.id, "", "unknown device"};
+    FoundUnit unknown{meter.unit.id, "", "unknown device"};
     if (id && !id->empty()) {
         const auto shown = std::span(*id).first(std::min<std::size_t>(id->size(), 24));
         unknown.notes.push_back(fmt::format("Function 17 gives {}.", to_hex(shown)));
@@ -176,7 +176,7 @@ Finding by_server_id(const Respondent& meter) {
 
 }  // namespace
 
-modbus::Result<> knock(modbus::Link& link, modbus::Unit unit) {
+modbus::Result<> probe_unit(modbus::Link& link, modbus::Unit unit) {
     const auto answer = link.read(unit, {Table::holding, 0, 2});
     if (answer || is_refused(answer.fault())) {
         return modbus::Done{};
@@ -184,8 +184,8 @@ modbus::Result<> knock(modbus::Link& link, modbus::Unit unit) {
     return answer.fault();
 }
 
-Finding recognize(modbus::Link& link, modbus::Unit unit) {
-    const Respondent meter{link, unit};
+FoundUnit recognize(modbus::Link& link, modbus::Unit unit) {
+    const AnsweringUnit meter{link, unit};
     // Function 17 goes last, since some devices ignore a function that they lack, which costs a timeout.
     for (const auto candidate : {as_emmod201, as_janitza, as_pem735}) {
         if (auto found = candidate(meter)) {

@@ -8,7 +8,7 @@
 namespace m2m::scan {
 
 /// A unit that answered.
-struct Finding {
+struct FoundUnit {
     std::uint8_t unit = 1;
     std::string profile;  ///< empty if it is none of our meters
     std::string model;    ///< for people
@@ -17,9 +17,9 @@ struct Finding {
 };
 
 /// Asks with one read. Any answer counts, an exception too; the fault says what happened instead.
-modbus::Result<> knock(modbus::Link& link, modbus::Unit unit);
+modbus::Result<> probe_unit(modbus::Link& link, modbus::Unit unit);
 
 /// Tells the meter by reads alone. A device that merely answers everything is none of ours.
-Finding recognize(modbus::Link& link, modbus::Unit unit);
+FoundUnit recognize(modbus::Link& link, modbus::Unit unit);
 
 }  // namespace m2m::scan

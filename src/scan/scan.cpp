@@ -76,7 +76,7 @@ auto parse_option(std::string_view option, Parse parse) {
 }
 
 /// On a terminal, a line of progress is overwritten by the next.
-void tell(std::string_view line, bool passing = false) {
+void report(std::string_view line, bool passing = false) {
     if (isatty(STDERR_FILENO) != 0) {
         fmt::print(stderr, "\r\033[K{}{}", line, passing ? "" : "\n");
     } else {
@@ -86,7 +86,7 @@ void tell(std::string_view line, bool passing = false) {
 
 /// One pass over the units, with one setting of the line.
 struct Pass {
-    std::vector<Finding> findings;
+    std::vector<FoundUnit> findings;
     bool echo = false;
     /// What best explains an empty result.
     modbus::Fault reason;
@@ -94,31 +94,31 @@ struct Pass {
 };
 
 /// A gateway that takes one connection may need a moment to see that the last has ended.
-modbus::Result<> knock_patiently(modbus::Link& link, modbus::Unit unit, bool was_open) {
-    auto answer = knock(link, unit);
+modbus::Result<> probe_with_retry(modbus::Link& link, modbus::Unit unit, bool was_open) {
+    auto answer = probe_unit(link, unit);
     if (!answer && answer.fault().kind == FaultKind::unreachable && was_open) {
         std::this_thread::sleep_for(std::chrono::seconds(1));
-        return knock(link, unit);
+        return probe_unit(link, unit);
     }
-    return !answer && answer.fault().kind == FaultKind::corrupt ? knock(link, unit) : answer;
+    return !answer && answer.fault().kind == FaultKind::corrupt ? probe_unit(link, unit) : answer;
 }
 
 /// A meter with its own Ethernet port often does, and would be listed once for each. Behind a gateway, no meter can
 /// have these two units.
-bool answers_for_any_unit(modbus::Link& link, const Finding& found, Duration timeout) {
+bool answers_for_any_unit(modbus::Link& link, const FoundUnit& found, Duration timeout) {
     return std::ranges::all_of(std::array<std::uint8_t, 2>{252, 253}, [&](std::uint8_t id) {
-        return knock(link, {id, timeout}) && recognize(link, {id, timeout}).model == found.model;
+        return probe_unit(link, {id, timeout}) && recognize(link, {id, timeout}).model == found.model;
     });
 }
 
 Pass scan_units(const Endpoint& endpoint, const std::set<std::uint8_t>& units, Duration timeout) {
     const bool serial = endpoint.transport == Transport::rtu;
-    tell(fmt::format("Scanning {}{}", to_url(endpoint),
-                     serial ? fmt::format(" at {} {}", endpoint.baud, to_text(endpoint.framing)) : ""));
+    report(fmt::format("Scanning {}{}", to_url(endpoint),
+                       serial ? fmt::format(" at {} {}", endpoint.baud, to_text(endpoint.framing)) : ""));
     const auto link = modbus::make_link("line", endpoint);
     Pass pass;
     for (const std::uint8_t id : units) {
-        const auto answer = knock_patiently(*link, {id, timeout}, pass.opened);
+        const auto answer = probe_with_retry(*link, {id, timeout}, pass.opened);
         if (!answer && answer.fault().kind == FaultKind::unreachable && !answer.fault().sent) {
             if (pass.opened) {
                 throw std::runtime_error(answer.fault().message);
@@ -131,14 +131,14 @@ Pass scan_units(const Endpoint& endpoint, const std::set<std::uint8_t>& units, D
         if (!answer) {
             const modbus::Fault& fault = answer.fault();
             const bool absent = fault.kind == FaultKind::timeout || fault.kind == FaultKind::gateway;
-            tell(fmt::format("unit {}: {}", id, absent ? "no reply" : fault.message), absent);
+            report(fmt::format("unit {}: {}", id, absent ? "no reply" : fault.message), absent);
             if (pass.reason.message.empty() || !absent) {
                 pass.reason = fault;
             }
             continue;
         }
-        Finding& found = pass.findings.emplace_back(recognize(*link, {id, timeout}));
-        tell(fmt::format("unit {}: {}", id, found.model));
+        FoundUnit& found = pass.findings.emplace_back(recognize(*link, {id, timeout}));
+        report(fmt::format("unit {}: {}", id, found.model));
         if (endpoint.transport == Transport::tcp && pass.findings.size() == 1 && units.size() > 1 &&
             answers_for_any_unit(*link, found, timeout)) {
             found.notes.emplace_back("It answers whatever the unit, so it is listed once.");
@@ -165,10 +165,10 @@ std::vector<Endpoint> other_settings(const Endpoint& given) {
 }
 
 void explain_empty(const Pass& pass, const Options& options, Transport transport) {
-    tell(fmt::format("Nothing answered: {}.", pass.reason.message));
+    report(fmt::format("Nothing answered: {}.", pass.reason.message));
     const bool suggest_settings = transport == Transport::rtu && !options.try_settings;
-    tell(fmt::format("Try {}more units (--units 1-247,255) or a longer --timeout.",
-                     suggest_settings ? "--try-settings, " : ""));
+    report(fmt::format("Try {}more units (--units 1-247,255) or a longer --timeout.",
+                       suggest_settings ? "--try-settings, " : ""));
 }
 
 }  // namespace
@@ -196,7 +196,7 @@ bool scan(const Options& options) {
         for (const Endpoint& setting : other_settings(endpoint)) {
             Pass next = scan_units(setting, units, timeout);
             if (!next.opened) {
-                tell(next.reason.message);
+                report(next.reason.message);
             } else if (!next.findings.empty()) {
                 endpoint = setting;
                 pass = std::move(next);
@@ -209,7 +209,7 @@ bool scan(const Options& options) {
         return false;
     }
 
-    tell(fmt::format("Found {} {}.", pass.findings.size(), pass.findings.size() == 1 ? "device" : "devices"));
+    report(fmt::format("Found {} {}.", pass.findings.size(), pass.findings.size() == 1 ? "device" : "devices"));
     endpoint.echo = pass.echo;
     fmt::print("{}", configuration_text(mqtt_url, endpoint, timeout, pass.findings));
     return true;

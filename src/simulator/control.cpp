@@ -83,7 +83,7 @@ std::string Control::run(std::string_view line, Instant now) {
 
 Fields Control::execute(std::string_view verb, Arguments arguments, Instant now) {
     if (verb == "stats") {
-        const auto& traffic = plant_.traffic;
+        const auto& traffic = simulation_.traffic;
         return {{"requests", traffic.requests},
                 {"characters", traffic.characters},
                 {"silence_violations", traffic.silence_violations}};
@@ -91,9 +91,9 @@ Fields Control::execute(std::string_view verb, Arguments arguments, Instant now)
     if (verb == "unplug" || verb == "plug") {
         set_plugged(verb == "plug");
     } else if (verb == "fault") {
-        plant_.faults.add(arguments);
+        simulation_.faults.add(arguments);
     } else if (verb == "heal") {
-        plant_.faults.heal(parse_unit_or_all(arguments.front()));
+        simulation_.faults.heal(parse_unit_or_all(arguments.front()));
     } else {
         return execute_on_meter(verb, arguments, now);
     }
@@ -101,7 +101,7 @@ Fields Control::execute(std::string_view verb, Arguments arguments, Instant now)
 }
 
 Fields Control::execute_on_meter(std::string_view verb, Arguments arguments, Instant now) {
-    auto* meter = plant_.fleet.find(static_cast<int>(parse_whole(arguments[0], 0, 255, "a unit")));
+    auto* meter = simulation_.meters.find(static_cast<int>(parse_whole(arguments[0], 0, 255, "a unit")));
     if (meter == nullptr) {
         throw UsageError(fmt::format("there is no meter at unit {}", arguments[0]));
     }

@@ -9,7 +9,7 @@ namespace m2m::simulator {
 /// The control commands of docs/simulator.md.
 class Control {
 public:
-    Control(Plant& plant, std::list<Port>& ports) : plant_(plant), ports_(ports) {}
+    Control(Simulation& simulation, std::list<Port>& ports) : simulation_(simulation), ports_(ports) {}
 
     /// Runs one line, and returns its answer as JSON.
     std::string run(std::string_view line, Instant now);
@@ -30,7 +30,7 @@ private:
     Fields execute_on_meter(std::string_view verb, Arguments arguments, Instant now);
     void set_plugged(bool plugged);
 
-    Plant& plant_;
+    Simulation& simulation_;
     std::list<Port>& ports_;
     std::map<std::pair<Meter*, std::string>, Rate> rates_;
 };

@@ -58,23 +58,23 @@ void tune_process() {
     }
 }
 
-void configure_plant(Plant& plant, const Options& options) {
+void configure_simulation(Simulation& simulation, const Options& options) {
     const char* option = "--framing";
     try {
         const auto framing = modbus::parse_framing(options.framing);
         option = "--baud";
         if (options.baud != 0) {
-            plant.pace = modbus::Endpoint{.baud = modbus::checked_baud(options.baud), .framing = framing};
+            simulation.pace = modbus::Endpoint{.baud = modbus::checked_baud(options.baud), .framing = framing};
         }
         option = "--fault";
         for (const auto& fault : options.faults) {
-            plant.faults.add(words_of(fault));
+            simulation.faults.add(words_of(fault));
         }
     } catch (const UsageError& error) {
         throw UsageError(fmt::format("{}: {}", option, error.what()));
     }
     if (options.trace) {
-        plant.observer = print_trace;
+        simulation.observer = print_trace;
     }
 }
 
@@ -104,24 +104,24 @@ void wait_for(std::vector<pollfd>& watched, Instant deadline) {
 void simulate(const Options& options) {
     const auto stop = watch_stop_signals();
     tune_process();
-    Fleet fleet(options, SteadyClock::now());
-    Plant plant{fleet};
-    configure_plant(plant, options);
+    SimulatedMeters meters(options, SteadyClock::now());
+    Simulation simulation{meters};
+    configure_simulation(simulation, options);
 
     std::list<Port> ports;
     for (const auto& url : options.listen.empty() ? std::vector<std::string>{"tcp://127.0.0.1:5020"} : options.listen) {
-        ports.emplace_back(url, plant);
+        ports.emplace_back(url, simulation);
     }
     for (const auto& port : ports) {
         print_fields({{"listening", port.url()}});
     }
     if (options.meters.empty()) {
-        for (const auto& [unit, meter] : fleet.meters()) {
+        for (const auto& [unit, meter] : meters.by_unit()) {
             log::info("unit {} is a {}", unit, meter.profile().name);
         }
     }
 
-    Control control(plant, ports);
+    Control control(simulation, ports);
     std::string pending_input;
     int input = options.control ? STDIN_FILENO : -1;
     std::vector<pollfd> watched;
@@ -144,7 +144,7 @@ void simulate(const Options& options) {
         }
         if (now >= next_tick) {
             next_tick = now + meter_tick;
-            for (auto& entry : fleet.meters()) {
+            for (auto& entry : meters.by_unit()) {
                 entry.second.advance(now);
             }
         }

@@ -39,12 +39,12 @@ class Figure:
             return "" if number is None else f"{number:,.{digits}f} {self.unit}"
 
         target = f"{self.target[0]} {cell(self.target[1])}" if self.target else ""
-        verdict = "" if not self.target else "pass" if self.passed else "FAIL"
-        return row(self.name, cell(self.bridge), cell(self.baseline), target, verdict)
+        result = "" if not self.target else "pass" if self.passed else "FAIL"
+        return row(self.name, cell(self.bridge), cell(self.baseline), target, result)
 
 
-def row(name, bridge, baseline, target, verdict):
-    return f"{name:<48} {bridge:>12} {baseline:>12} {target:>14}  {verdict}".rstrip()
+def row(name, bridge, baseline, target, result):
+    return f"{name:<48} {bridge:>12} {baseline:>12} {target:>14}  {result}".rstrip()
 
 
 @dataclass

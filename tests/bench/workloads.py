@@ -145,7 +145,7 @@ class Usage(NamedTuple):
     missed: int = 0
 
 
-def fleet(program, buses, seconds=10):
+def many_meters(program, buses, seconds=10):
     with Rig() as rig:
         lines, watcher = rig.tcp_lines(buses, 4), rig.watch()
         documents = rig.watch("homeassistant/#")
@@ -169,8 +169,8 @@ def fleet(program, buses, seconds=10):
 
 def scale():
     """1,000 meters on 250 TCP buses at 1 s, against 100 on 25; the median of 5"""
-    # One run's CPU time scatters by a tenth, so each large fleet is held against the small one just after it.
-    rounds = [[(fleet(program, 250), fleet(program, 25)) for program in PROGRAMS] for _ in range(5)]
+    # One run's CPU time scatters by a tenth, so each large run is compared with the small one just after it.
+    rounds = [[(many_meters(program, 250), many_meters(program, 25)) for program in PROGRAMS] for _ in range(5)]
     runs = list(zip(*rounds, strict=True))
 
     def medians(figure):

@@ -11,7 +11,7 @@ from contextlib import suppress
 
 import pytest
 from harness.bridge import bus, device
-from harness.process import EXECUTABLE, PATIENCE, ROOT, Process, meter2mqtt, wait_until
+from harness.process import EXECUTABLE, ROOT, TIMEOUT, Process, meter2mqtt, wait_until
 from harness.raw_meter import Refuse, words
 
 EXAMPLE_PROFILE = re.search(r"```toml\n(.*?)```", (ROOT / "docs/profiles.md").read_text(), re.DOTALL)[1]
@@ -47,7 +47,7 @@ def on_terminal(*arguments):
             while chunk := os.read(master, 4096):
                 output += chunk
         os.close(master)
-        assert child.wait(PATIENCE) == 0
+        assert child.wait(TIMEOUT) == 0
     return output.decode().splitlines()
 
 
@@ -153,7 +153,7 @@ def test_watch_ends_when_its_reader_does(site):
     with subprocess.Popen(command, stdout=subprocess.PIPE) as watch:
         assert b"230.1" in watch.stdout.readline()
         watch.stdout.close()
-        assert watch.wait(PATIENCE) == 0
+        assert watch.wait(TIMEOUT) == 0
 
 
 def test_raw_shows_every_type_and_order(site, em3):

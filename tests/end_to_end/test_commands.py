@@ -8,7 +8,7 @@ import threading
 import pytest
 from harness.bridge import bus, device
 from harness.broker import Broker, Client
-from harness.process import PATIENCE, ROOT, free_port
+from harness.process import ROOT, TIMEOUT, free_port
 from harness.raw_meter import Refuse
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
@@ -96,10 +96,10 @@ def hold_up(meter):
 
     def hook(_unit, _pdu):
         holding.set()
-        release.wait(PATIENCE)
+        release.wait(TIMEOUT)
 
     meter.hook = hook
-    assert holding.wait(PATIENCE)
+    assert holding.wait(TIMEOUT)
     return release
 
 
@@ -287,7 +287,7 @@ def test_the_documented_acl_lets_a_dashboard_read_but_not_command(box, keep, met
 
     def run(program, user, *arguments):
         login = ["-h", "127.0.0.1", "-p", str(port), "-u", user, "-P", "secret", "-V", "5", "-q", "1"]
-        done = subprocess.run([program, *login, *arguments], capture_output=True, text=True, timeout=PATIENCE)
+        done = subprocess.run([program, *login, *arguments], capture_output=True, text=True, timeout=TIMEOUT)
         return done.stdout + done.stderr
 
     assert '"frequency":50' in run("mosquitto_sub", "dashboard", "-t", "meter2mqtt/box/state/live", "-C", "1")

@@ -6,7 +6,7 @@ import socket
 from pathlib import Path
 
 import pytest
-from harness.process import EXECUTABLE, PATIENCE, ROOT, Process, free_port, wait_until
+from harness.process import EXECUTABLE, ROOT, TIMEOUT, Process, free_port, wait_until
 
 DEVICES = ["main", "workshop", "quality", "cooling", "office"]
 
@@ -44,7 +44,7 @@ def test_demo_shows_five_meters_though_its_ports_are_taken_and_cleans_up(demo, t
                 for device in DEVICES
             )
 
-        wait_until(complete, lambda: "\n".join(running.out), timeout=2 * PATIENCE)
+        wait_until(complete, lambda: "\n".join(running.out), timeout=2 * TIMEOUT)
         assert sum("is taken" in line for line in running.out) == 2
         for server in (mqtt, http):
             server.setblocking(False)

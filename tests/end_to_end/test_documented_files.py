@@ -35,7 +35,7 @@ def inline(value):
 
 
 def completed(text, folder, profile):
-    """The configuration with what it leaves out, and with stand-ins for the files that it names."""
+    """The configuration with what it leaves out, and with placeholders for the files that it names."""
     keys = tomllib.loads(text)
     loose = {key: keys.pop(key) for key in list(keys) if key not in TOP_KEYS and key != "bus"}
     if isinstance(keys.get("bus"), str):
@@ -54,7 +54,7 @@ def completed(text, folder, profile):
         keys["profile_dirs"] = ["own"]
     mqtt = keys.setdefault("mqtt", {})
     mqtt.setdefault("url", "mqtts://broker")
-    mqtt.update({key: "stand-in" for key in mqtt if key.endswith("_file")})
+    mqtt.update({key: "placeholder" for key in mqtt if key.endswith("_file")})
     return "".join(f"{key} = {inline(value)}\n" for key, value in keys.items())
 
 
@@ -73,7 +73,7 @@ def attempt(text, folder, profile):
 @pytest.mark.parametrize(("path", "text"), shown())
 def test_what_is_shown_is_accepted(path, text, tmp_path):
     (tmp_path / "own").mkdir()
-    (tmp_path / "stand-in").write_text("secret\n")
+    (tmp_path / "placeholder").write_text("secret\n")
     errors = {}
     # A fragment on a meter's page is about that meter; elsewhere it must suit some meter.
     for profile in [name for name in BUILT_IN if name.startswith(path.stem)] or BUILT_IN:

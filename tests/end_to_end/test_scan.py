@@ -12,7 +12,7 @@ import pytest
 from harness.process import free_port, meter2mqtt
 from harness.raw_meter import Refuse, words
 
-FLEET = {
+METERS = {
     1: "janitza-umg96-s2",
     2: "janitza-umg96-pa",
     3: "janitza-umg96-pa-mid",
@@ -62,10 +62,10 @@ def as_pa(meter, frequency=50.0, volts=230.0):
 @pytest.mark.parametrize("listen", ["tcp://127.0.0.1:0", "rtu+tcp://127.0.0.1:0", "pty"])
 def test_each_meter_is_identified_by_reads_and_the_configuration_works(simulator, tmp_path, listen):
     absent = ["--fault", "6 exception 0B", "--fault", "252 exception 0A"]
-    line = simulator(*(f"{unit}={profile}" for unit, profile in FLEET.items()), listen=listen, options=absent)
+    line = simulator(*(f"{unit}={profile}" for unit, profile in METERS.items()), listen=listen, options=absent)
     done = scan(line.url, units="1-7")
 
-    assert profiles(done) == FLEET
+    assert profiles(done) == METERS
     assert "unit 6: no reply" in done.stderr
     assert "unit 7: Camille Bauer A230" in done.stderr
     assert {frame["request"][:2] for frame in line.frames()} == {"03", "11"}

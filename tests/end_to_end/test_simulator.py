@@ -7,7 +7,7 @@ import subprocess
 import time
 
 import pytest
-from harness.process import PATIENCE, meter2mqtt, wait_until
+from harness.process import TIMEOUT, meter2mqtt, wait_until
 
 S2 = "1=janitza-umg96-s2"
 # Register 1000 of unit 1 holding 230.5, with the checksums that pymodbus computes.
@@ -24,7 +24,7 @@ def mbpoll(url, unit, *options, write=()):
     else:
         target = ["-m", "rtu", "-P", "none", url.removeprefix("rtu://")]
     command = ["mbpoll", "-1", "-o", "10", "-a", str(unit), *options, *target, *write]
-    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    return subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT)
 
 
 def polled(url, unit, *options):
@@ -35,7 +35,7 @@ def polled(url, unit, *options):
 
 def connect(meters):
     host, port = meters.url.split("://")[1].split(":")
-    return socket.create_connection((host, int(port)), timeout=PATIENCE)
+    return socket.create_connection((host, int(port)), timeout=TIMEOUT)
 
 
 def receive(master, size):

@@ -91,15 +91,15 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     const auto logs = adapter->logs();
     records::Cursors cursors;
     for (int step = 0; step < 60 && !input.empty(); ++step) {
-        const auto harvest = adapter->read_logs(subject.meter, cursors);
-        if (!harvest) {
+        const auto progress = adapter->read_logs(subject.meter, cursors);
+        if (!progress) {
             adapter->restart_logs();
             continue;
         }
-        for (const auto& record : harvest->batch.records) {
+        for (const auto& record : progress->batch.records) {
             check(record, logs);
         }
-        for (const auto& cursor : harvest->batch.cursors) {
+        for (const auto& cursor : progress->batch.cursors) {
             cursors[cursor.first] = input.byte() == 0xFF ? std::string{input.text(input.byte() % 64)} : cursor.second;
         }
     }

@@ -6,12 +6,12 @@ import shutil
 import time
 from pathlib import Path
 
-from harness.process import PATIENCE, ROOT, Process, free_port, wait_until
+from harness.process import ROOT, TIMEOUT, Process, free_port, wait_until
 
 SHIPPED = ROOT / "config" / "home-assistant"
 RUNNER = Path(__file__).with_name("home_assistant_runner.py")
 # Its first start compiles a great deal of Python.
-START_PATIENCE = PATIENCE * 6
+START_TIMEOUT = TIMEOUT * 6
 # What Home Assistant says of a busy machine, and of a race in its own loading of platforms. No message causes these.
 OWN_TIMING = (
     r"No ACK from MQTT server in 10 seconds",
@@ -41,7 +41,7 @@ class HomeAssistant:
     def start(self):
         self.process = Process(self._command)
         self._logs.append(self.process.err)
-        self.ask("states", timeout=START_PATIENCE)
+        self.ask("states", timeout=START_TIMEOUT)
         return self
 
     def stop(self):
@@ -57,7 +57,7 @@ class HomeAssistant:
     def complaints(self):
         return [line for log in self._logs for line in log if not any(re.search(p, line) for p in self.expected)]
 
-    def ask(self, *request, timeout=PATIENCE * 2):
+    def ask(self, *request, timeout=TIMEOUT * 2):
         process = self.process
         process.out.clear()
         process.popen.stdin.write(json.dumps(request) + "\n")
@@ -73,7 +73,7 @@ class HomeAssistant:
 
     def wait(self, request, problem):
         """Repeats the request until problem(answer) finds none. Returns that answer."""
-        deadline = time.monotonic() + PATIENCE * 2
+        deadline = time.monotonic() + TIMEOUT * 2
         while found := problem(answer := self.ask(request)):
             assert time.monotonic() < deadline, f"{found}\n{self.process.log}"
             time.sleep(0.2)

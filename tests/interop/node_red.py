@@ -3,7 +3,7 @@
 import json
 import urllib.request
 
-from harness.process import PATIENCE, ROOT, Process, free_port, wait_until
+from harness.process import ROOT, TIMEOUT, Process, free_port, wait_until
 
 SHIPPED = ROOT / "config" / "node-red"
 # What debug nodes show in the editor's sidebar goes to standard output instead.
@@ -51,7 +51,7 @@ class NodeRed:
 
     def start(self):
         self.process = Process(self._command, cwd=self._folder)
-        wait_until(lambda: "Connected to broker" in self.log, lambda: f"Node-RED:\n{self.log}", PATIENCE * 3)
+        wait_until(lambda: "Connected to broker" in self.log, lambda: f"Node-RED:\n{self.log}", TIMEOUT * 3)
         return self
 
     def stop(self):
@@ -74,4 +74,4 @@ class NodeRed:
 
     def click(self, inject_node):
         request = urllib.request.Request(f"http://127.0.0.1:{self._port}/inject/{inject_node}", method="POST")
-        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=PATIENCE).close()
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request, timeout=TIMEOUT).close()

@@ -48,7 +48,7 @@ public:
         }
         const auto history = decode_history(*words);
         // A read that met the meter halfway through moving its five rows would look like five new intervals.
-        confirming_ = !confirming_ && breaks_off(cursors, history);
+        confirming_ = !confirming_ && has_no_overlap(cursors, history);
         if (confirming_) {
             return LogProgress{.more = true};
         }

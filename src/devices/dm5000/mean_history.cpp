@@ -85,19 +85,19 @@ std::optional<std::size_t> find_shift(const History& before, const History& now)
     return std::nullopt;
 }
 
-bool breaks_off(const records::Cursors& cursors, const History& history) {
+bool has_no_overlap(const records::Cursors& cursors, const History& history) {
     const auto stored = cursors.find(log_name);
     const auto cursor = stored == cursors.end() ? std::nullopt : parse_cursor(stored->second);
     return cursor && !find_shift(cursor->seen, history);
 }
 
-records::Batch follow_history(const records::Cursors& cursors, const History& history, const Look& look) {
+records::Batch follow_history(const records::Cursors& cursors, const History& history, const ReadContext& context) {
     const auto stored = cursors.find(log_name);
     const auto known = stored == cursors.end() ? std::nullopt : parse_cursor(stored->second);
     if (known && known->seen == history) {
         return {};
     }
-    const auto seconds = std::chrono::floor<std::chrono::seconds>(look.now).time_since_epoch().count();
+    const auto seconds = std::chrono::floor<std::chrono::seconds>(context.now).time_since_epoch().count();
     auto cursor = known.value_or(Cursor{.origin = seconds});
 
     records::Batch batch;
@@ -108,12 +108,12 @@ records::Batch follow_history(const records::Cursors& cursors, const History& hi
     };
     const auto add_gap = [&](std::string reason) {
         cursor.origin = seconds;
-        add({.time = look.now, .event_type = "gap", .fields = {{"lost", Null{}}, {"reason", std::move(reason)}}});
+        add({.time = context.now, .event_type = "gap", .fields = {{"lost", Null{}}, {"reason", std::move(reason)}}});
     };
 
     std::size_t unread = 0;
     if (stored == cursors.end()) {
-        unread = look.backfill ? filled_depth(history) : 0;
+        unread = context.backfill ? filled_depth(history) : 0;
     } else if (!known) {
         add_gap("cursor_unreadable");
     } else if (const auto shift = find_shift(known->seen, history)) {
@@ -129,7 +129,7 @@ records::Batch follow_history(const records::Cursors& cursors, const History& hi
 
     // The length of an interval is in no register, so only one that was seen to finish has a time.
     for (auto age = unread; age-- > 0;) {
-        add({.time = age == 0 && look.watching ? std::optional{look.now} : std::nullopt,
+        add({.time = age == 0 && context.watching ? std::optional{context.now} : std::nullopt,
              .event_type = "data_set",
              .fields = {{"time_estimated", true}},
              .sections = {{"values", named_means(history[age])}}});

@@ -47,16 +47,16 @@ std::optional<Cursor> parse_cursor(const std::string& text);
 std::optional<std::size_t> find_shift(const History& before, const History& now);
 
 /// What a look at the history knows besides the history.
-struct Look {
+struct ReadContext {
     Time now;
     bool watching = false;  ///< the look before this one was by this bridge, with no outage since
     bool backfill = false;
 };
 
 /// The records and the cursor that follow from `history`. Empty if it is as the stored cursor saw it.
-records::Batch follow_history(const records::Cursors& cursors, const History& history, const Look& look);
+records::Batch follow_history(const records::Cursors& cursors, const History& history, const ReadContext& context);
 
 /// Whether follow_history() would find nothing in common with what it saw last.
-bool breaks_off(const records::Cursors& cursors, const History& history);
+bool has_no_overlap(const records::Cursors& cursors, const History& history);
 
 }  // namespace m2m::devices::dm5000

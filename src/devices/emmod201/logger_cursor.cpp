@@ -23,20 +23,20 @@ Fingerprint fingerprint(std::span<const std::uint16_t> words) {
     return hash;
 }
 
-void Trail::pass(Fingerprint set) {
+void Checkpoint::pass(Fingerprint set) {
     ++position;
-    if (!landmark.empty()) {
-        const auto last = landmark.back();
+    if (!pattern.empty()) {
+        const auto last = pattern.back();
         if (set == last) {
             ++repeats;
             return;
         }
-        landmark.insert(landmark.end(), std::min(repeats, landmark_size), last);
+        pattern.insert(pattern.end(), std::min(repeats, pattern_size), last);
     }
-    landmark.push_back(set);
+    pattern.push_back(set);
     repeats = 0;
-    if (landmark.size() > landmark_size) {
-        landmark.erase(landmark.begin(), landmark.end() - landmark_size);
+    if (pattern.size() > pattern_size) {
+        pattern.erase(pattern.begin(), pattern.end() - pattern_size);
     }
 }
 
@@ -49,9 +49,9 @@ std::string format_cursor(const Cursor& cursor) {
         }
     }
     out << ' ' << cursor.interval.count() << ' ' << cursor.power_failures << ' '
-        << cursor.time.value_or(Time{}).time_since_epoch().count() << ' ' << cursor.trail.position << ' '
-        << cursor.trail.repeats << std::hex;
-    for (const auto set : cursor.trail.landmark) {
+        << cursor.time.value_or(Time{}).time_since_epoch().count() << ' ' << cursor.checkpoint.position << ' '
+        << cursor.checkpoint.repeats << std::hex;
+    for (const auto set : cursor.checkpoint.pattern) {
         out << ' ' << set;
     }
     if (cursor.stopped) {
@@ -67,21 +67,22 @@ std::optional<Cursor> parse_cursor(const std::string& text) {
     std::uint16_t interval = 0;
     std::int64_t time = 0;
     Cursor cursor{.stopped = stopped};
-    auto& trail = cursor.trail;
+    auto& checkpoint = cursor.checkpoint;
     in >> format >> cursor.origin >> cursor.next >> cursor.columns.code;
     for (std::size_t custom = 0; custom < cursor.columns.sources.size(); ++custom) {
         if (cursor.columns.has_custom(custom)) {
             in >> cursor.columns.sources[custom];
         }
     }
-    in >> interval >> cursor.power_failures >> time >> trail.position >> trail.repeats >> std::hex;
+    in >> interval >> cursor.power_failures >> time >> checkpoint.position >> checkpoint.repeats >> std::hex;
     while (in.good()) {
-        in >> trail.landmark.emplace_back();
+        in >> checkpoint.pattern.emplace_back();
     }
-    const bool consistent = trail.position == 0 ? trail.landmark.empty() && trail.repeats == 0
-                                                : !trail.landmark.empty() && trail.repeats < trail.position;
-    if (!in || format != cursor_format || !consistent || trail.position > max_values ||
-        trail.landmark.size() > Trail::landmark_size || cursor.columns.count() == 0 || time < 0 ||
+    const bool consistent = checkpoint.position == 0
+                                ? checkpoint.pattern.empty() && checkpoint.repeats == 0
+                                : !checkpoint.pattern.empty() && checkpoint.repeats < checkpoint.position;
+    if (!in || format != cursor_format || !consistent || checkpoint.position > max_values ||
+        checkpoint.pattern.size() > Checkpoint::pattern_size || cursor.columns.count() == 0 || time < 0 ||
         time > max_milliseconds || std::ranges::max(cursor.columns.sources) > 0xFF) {
         return std::nullopt;
     }

@@ -10,30 +10,30 @@ Fingerprint fingerprint(std::span<const std::uint16_t> words);
 
 /// Where the recorded part of the logger ends, in a form that can be found again after everything has moved.
 ///
-/// The last few data sets would not do: with no load they are all alike, and so are those that follow. The landmark
+/// The last few data sets would not do: with no load they are all alike, and so are those that follow. The pattern
 /// is therefore the last place where the data changed, and the identical sets after it are counted.
-struct Trail {
-    static constexpr std::size_t landmark_size = 8;
+struct Checkpoint {
+    static constexpr std::size_t pattern_size = 8;
 
     /// How many data sets, from the start of the logger as it was then, are dealt with.
     std::size_t position = 0;
     /// Consecutive data sets, the oldest first. The last two differ; there is only one if no change is known.
-    std::vector<Fingerprint> landmark;
-    /// How many more, equal to its last one, lie between the landmark and `position`.
+    std::vector<Fingerprint> pattern;
+    /// How many more, equal to its last one, lie between the pattern and `position`.
     std::size_t repeats = 0;
 
     /// Moves past the data set at `position`.
     void pass(Fingerprint set);
 
-    bool operator==(const Trail&) const = default;
+    bool operator==(const Checkpoint&) const = default;
 };
 
 /// How far the logger has been recorded. Stored as words with a space between them:
 ///
-///     1 <origin> <next> <columns> <source>... <interval> <power failures> <time> <position> <repeats> <landmark>...
+///     1 <origin> <next> <columns> <source>... <interval> <power failures> <time> <position> <repeats> <pattern>...
 ///
 /// The 1 is the format. There is a source for each custom mean among the columns. The interval is in seconds, and the
-/// time in Unix milliseconds, 0 for none. The landmark's fingerprints are hexadecimal; the rest is decimal. The word
+/// time in Unix milliseconds, 0 for none. The pattern's fingerprints are hexadecimal; the rest is decimal. The word
 /// "stopped" may follow.
 struct Cursor {
     /// First contact or the last break in the series, in Unix seconds. So a key never stands for two different
@@ -45,8 +45,8 @@ struct Cursor {
     std::chrono::seconds interval{};
     unsigned power_failures = 0;
     bool stopped = false;
-    std::optional<Time> time;  ///< when the interval before `trail.position` ended, by estimate
-    Trail trail;
+    std::optional<Time> time;  ///< when the interval before `checkpoint.position` ended, by estimate
+    Checkpoint checkpoint;
 
     bool operator==(const Cursor&) const = default;
 };

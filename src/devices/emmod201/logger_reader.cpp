@@ -13,11 +13,11 @@ void LoggerReader::restart() {
 bool LoggerReader::stale(Instant now) const {
     constexpr Duration minute = std::chrono::minutes{1};
     // A logger that was not full may have filled at once, and then shifts one interval later.
-    const auto interval = round_ ? std::max<Duration>(round_->outset().setup.interval, minute) : minute;
+    const auto interval = round_ ? std::max<Duration>(round_->start().setup.interval, minute) : minute;
     const auto& status = current_->status;
     const bool may_shift = status.endless() && (status.full || now - current_->at >= interval);
-    const auto patience = may_shift ? options_.hold * 9 / 10 : minute;
-    return now - last_request_ >= patience;
+    const auto timeout = may_shift ? options_.hold * 9 / 10 : minute;
+    return now - last_request_ >= timeout;
 }
 
 modbus::Result<LogProgress> LoggerReader::step(const Access& access, const records::Cursors& cursors) {
@@ -58,7 +58,7 @@ modbus::Result<LogProgress> LoggerReader::read_status(const Access& access, cons
         return words.fault();
     }
     last_request_ = now;
-    current_ = Sighting{now, access.utc(), decode_status(*words), cursor};
+    current_ = StatusReading{now, access.utc(), decode_status(*words), cursor};
     // Only a shifting logger can take a data set without showing it here.
     if (caught_up_ && caught_up_->status == current_->status && !current_->status.shifting()) {
         caught_up_ = current_;
@@ -80,30 +80,30 @@ modbus::Result<LogProgress> LoggerReader::read_setup(const Access& access) {
         return LogProgress{};
     }
     if (status.values > max_values || status.values % columns != 0) {
-        trouble_.report(
+        fault_.report(
             fmt::format("device \"{}\": its logger's values do not make whole data sets of {} columns, so "
                         "they are not read; clear_load_profile starts it afresh",
                         options_.device, columns));
         return LogProgress{};
     }
-    trouble_.clear();
+    fault_.clear();
     if (status.stopped()) {
         log::warning("device \"{}\": its logger is full and has stopped; clear it, or set logger_mode to endless",
                      options_.device);
     }
 
-    Outset outset{current_->time, status, setup, current_->cursor, options_.backfill};
+    RoundStart start{current_->time, status, setup, current_->cursor, options_.backfill};
     if (caught_up_) {
-        outset.previous = {std::chrono::ceil<Duration>(current_->at - caught_up_->at), caught_up_->status.full,
-                           caught_up_->uniform};
+        start.previous = {std::chrono::ceil<Duration>(current_->at - caught_up_->at), caught_up_->status.full,
+                          caught_up_->uniform};
     }
-    round_.emplace(std::move(outset));
+    round_.emplace(std::move(start));
     return LogProgress{.more = true};
 }
 
 modbus::Result<LogProgress> LoggerReader::read_data(const Access& access) {
     if (const auto sets = round_->wanted()) {
-        const auto width = round_->outset().setup.columns.registers();
+        const auto width = round_->start().setup.columns.registers();
         const auto sent = access.steady();
         const auto words = access.read(static_cast<std::uint32_t>(data_address + sets->first * width),
                                        static_cast<std::uint32_t>(sets->count * width));

@@ -35,7 +35,7 @@ public:
 
 private:
     /// The status at one moment, and the cursor that goes with it.
-    struct Sighting {
+    struct StatusReading {
         Instant at;
         Time time;
         Status status;
@@ -51,14 +51,14 @@ private:
     static constexpr int max_attempts = 3;
 
     Options options_;
-    std::optional<Sighting> current_;    ///< of the round under way
-    std::optional<Sighting> caught_up_;  ///< of the last round that left nothing unread
+    std::optional<StatusReading> current_;    ///< of the round under way
+    std::optional<StatusReading> caught_up_;  ///< of the last round that left nothing unread
     std::optional<Round> round_;
     Instant last_request_;
     Instant rest_until_;
     std::optional<std::string> attempted_;  ///< the cursor from which the last rounds began
     int attempts_ = 0;                      ///< how many did, with no rest between them
-    log::RepeatingFault trouble_;
+    log::RepeatingFault fault_;
 };
 
 }  // namespace m2m::devices::emmod201

@@ -15,38 +15,38 @@ std::int64_t unix_seconds(Time time) {
 
 }  // namespace
 
-Round::Round(Outset outset)
-    : outset_(std::move(outset)),
-      stored_(outset_.cursor ? parse_cursor(*outset_.cursor) : std::nullopt),
-      cursor_(stored_.value_or(Cursor{.origin = unix_seconds(outset_.now)})),
-      image_(outset_.status.values / outset_.setup.columns.count(), outset_.setup.columns.registers()) {
+Round::Round(RoundStart start)
+    : start_(std::move(start)),
+      stored_(start_.cursor ? parse_cursor(*start_.cursor) : std::nullopt),
+      cursor_(stored_.value_or(Cursor{.origin = unix_seconds(start_.now)})),
+      image_(start_.status.values / start_.setup.columns.count(), start_.setup.columns.registers()) {
     search();
 }
 
 std::optional<Sets> Round::wanted() const {
-    if (const auto* sets = std::get_if<Sets>(&finding_)) {
+    if (const auto* sets = std::get_if<Sets>(&found_)) {
         return *sets;
     }
-    const auto next = cursor_.trail.position;
+    const auto next = cursor_.checkpoint.position;
     return next < image_.size() && !image_.at(next) ? std::optional{image_.read_forwards(next)} : std::nullopt;
 }
 
 void Round::put(const Sets& sets, std::span<const std::uint16_t> words) {
     image_.put(sets.first, words);
-    if (std::holds_alternative<Sets>(finding_)) {
+    if (std::holds_alternative<Sets>(found_)) {
         search();
     }
 }
 
 /// At most one interval can have finished since the round before.
 bool Round::watching() const {
-    return outset_.previous && outset_.previous->ago < std::max(outset_.setup.interval, shortest_interval);
+    return start_.previous && start_.previous->ago < std::max(start_.setup.interval, shortest_interval);
 }
 
 /// The intervals have followed each other evenly since the stored cursor's time.
 bool Round::timer_ran_on() const {
     return stored_ && !stored_->stopped && stored_->time && stored_->interval.count() > 0 &&
-           stored_->interval == outset_.setup.interval && stored_->power_failures == outset_.status.power_failures;
+           stored_->interval == start_.setup.interval && stored_->power_failures == start_.status.power_failures;
 }
 
 /// Whether an interval can have ended after the round before, and have been erased unseen.
@@ -57,53 +57,53 @@ bool Round::may_have_missed_one() const {
     constexpr std::chrono::seconds moment{5};
     constexpr std::chrono::seconds margin{15};
     const bool not_yet_due =
-        stored_->time && stored_->interval.count() > 0 && outset_.now + margin < *stored_->time + stored_->interval;
-    return !outset_.previous || (outset_.previous->ago > moment && !not_yet_due);
+        stored_->time && stored_->interval.count() > 0 && start_.now + margin < *stored_->time + stored_->interval;
+    return !start_.previous || (start_.previous->ago > moment && !not_yet_due);
 }
 
 std::optional<std::size_t> Round::intervals_by_clock() const {
-    if (!outset_.status.shifting() || watching() || !timer_ran_on() || outset_.now < *stored_->time) {
+    if (!start_.status.shifting() || watching() || !timer_ran_on() || start_.now < *stored_->time) {
         return std::nullopt;
     }
-    return (outset_.now - *stored_->time) / stored_->interval;
+    return (start_.now - *stored_->time) / stored_->interval;
 }
 
 void Round::search() {
-    const auto& status = outset_.status;
-    const auto& previous = outset_.previous;
-    if (!outset_.cursor && outset_.backfill) {
-        finding_ = Resume{};
+    const auto& status = start_.status;
+    const auto& previous = start_.previous;
+    if (!start_.cursor && start_.backfill) {
+        found_ = Resume{};
     } else if (!stored_) {
-        finding_ = find_end(image_, outset_.cursor ? Seam::cursor_unreadable : Seam::none);
-    } else if (stored_->columns != outset_.setup.columns) {
-        finding_ = find_after_new_columns(image_, *stored_, status.full);
+        found_ = find_end(image_, start_.cursor ? Discontinuity::cursor_unreadable : Discontinuity::none);
+    } else if (stored_->columns != start_.setup.columns) {
+        found_ = find_after_new_columns(image_, *stored_, status.full);
     } else {
-        const auto reach = std::max(outset_.setup.interval, shortest_interval) * (image_.sets_per_read() - 1);
-        // A stopped logger may have shifted in endless mode before; but only a landmark with a change can show that.
-        const bool stood_still = status.stopped() && stored_->trail.landmark.size() < 2;
-        finding_ = find_trail(
-            image_, stored_->trail,
-            {.full = status.full,
-             .unmoved = stood_still || (watching() && !previous->full && stored_->trail.position + 1 == image_.size()),
-             .was_uniform = previous && previous->uniform && previous->ago < reach,
-             .by_clock = intervals_by_clock()});
+        const auto reach = std::max(start_.setup.interval, shortest_interval) * (image_.sets_per_read() - 1);
+        // A stopped logger may have shifted in endless mode before; but only a pattern with a change can show that.
+        const bool stood_still = status.stopped() && stored_->checkpoint.pattern.size() < 2;
+        found_ = find_checkpoint(image_, stored_->checkpoint,
+                                 {.full = status.full,
+                                  .unmoved = stood_still || (watching() && !previous->full &&
+                                                             stored_->checkpoint.position + 1 == image_.size()),
+                                  .was_uniform = previous && previous->uniform && previous->ago < reach,
+                                  .by_clock = intervals_by_clock()});
     }
-    if (const auto* resume = std::get_if<Resume>(&finding_)) {
-        cursor_.trail = resume->trail;
-        newest_time_ = newest_time(image_.size() - resume->trail.position, resume->seam);
+    if (const auto* resume = std::get_if<Resume>(&found_)) {
+        cursor_.checkpoint = resume->checkpoint;
+        newest_time_ = newest_time(image_.size() - resume->checkpoint.position, resume->discontinuity);
     }
 }
 
 /// When the newest interval ended.
-std::optional<Time> Round::newest_time(std::size_t unread, Seam seam) const {
-    const auto now = outset_.now;
-    const auto interval = outset_.setup.interval;
-    const auto& previous = outset_.previous;
+std::optional<Time> Round::newest_time(std::size_t unread, Discontinuity discontinuity) const {
+    const auto now = start_.now;
+    const auto interval = start_.setup.interval;
+    const auto& previous = start_.previous;
     std::optional<Time> in_step;
-    if (timer_ran_on() && seam == Seam::none) {
+    if (timer_ran_on() && discontinuity == Discontinuity::none) {
         in_step = *stored_->time + interval * static_cast<std::int64_t>(unread);
     }
-    if (outset_.status.stopped() && !watching()) {
+    if (start_.status.stopped() && !watching()) {
         // It may have stopped months ago.
         return in_step ? std::optional{std::min(*in_step, now)} : std::nullopt;
     }
@@ -117,9 +117,9 @@ std::optional<Time> Round::newest_time(std::size_t unread, Seam seam) const {
 
 /// Times are counted back from the newest data set, and that ends at a power failure of unknown length.
 std::size_t Round::first_timed_set() const {
-    const auto& status = outset_.status;
-    const bool evenly_spaced = outset_.setup.interval.count() > 0 && cursor_.interval == outset_.setup.interval;
-    auto first = evenly_spaced ? 0 : image_.size() - (outset_.previous ? 1 : 0);
+    const auto& status = start_.status;
+    const bool evenly_spaced = start_.setup.interval.count() > 0 && cursor_.interval == start_.setup.interval;
+    auto first = evenly_spaced ? 0 : image_.size() - (start_.previous ? 1 : 0);
 
     const bool new_failure = status.power_failures != cursor_.power_failures && status.power_failures > 0;
     // The manual does not say that the addresses move with the data, so an old one means nothing once it shifts.
@@ -139,58 +139,60 @@ void Round::add(records::Record record, records::Batch& batch) {
     batch.records.push_back(std::move(record));
 }
 
-void Round::announce(Seam seam, bool stood, records::Batch& batch) {
-    if (seam != Seam::none || stood) {
-        cursor_.origin = unix_seconds(outset_.now);
+void Round::add_discontinuity(Discontinuity discontinuity, bool was_stopped, records::Batch& batch) {
+    if (discontinuity != Discontinuity::none || was_stopped) {
+        cursor_.origin = unix_seconds(start_.now);
     }
     const auto gap = [&](std::string reason) {
         Fields fields{{"lost", Null{}}, {"reason", std::move(reason)}};
         // The logger counts nothing, and the clock can be an interval out: that is no number for `lost`.
-        const auto unread = image_.size() - cursor_.trail.position;
-        const auto passed = seam == Seam::overwritten || seam == Seam::identical ? intervals_by_clock() : std::nullopt;
+        const auto unread = image_.size() - cursor_.checkpoint.position;
+        const auto passed = discontinuity == Discontinuity::overwritten || discontinuity == Discontinuity::identical
+                                ? intervals_by_clock()
+                                : std::nullopt;
         if (passed && *passed >= unread) {
             fields.push_back({"lost_estimate", static_cast<std::int64_t>(*passed - unread)});
         }
-        add({.time = outset_.now, .event_type = "gap", .fields = std::move(fields)}, batch);
+        add({.time = start_.now, .event_type = "gap", .fields = std::move(fields)}, batch);
     };
     const auto note = [&](std::string event_type) {
-        add({.time = outset_.now, .event_type = std::move(event_type)}, batch);
+        add({.time = start_.now, .event_type = std::move(event_type)}, batch);
     };
-    if (stood) {
+    if (was_stopped) {
         gap("log_full");
     }
-    switch (seam) {
-        case Seam::none:
+    switch (discontinuity) {
+        case Discontinuity::none:
             break;
-        case Seam::cleared:
+        case Discontinuity::cleared:
             if (may_have_missed_one()) {
                 gap("log_cleared");
             }
             note("log_cleared");
             break;
-        case Seam::setup_changed:
-        case Seam::setup_changed_unreadable:
-            if (may_have_missed_one() || seam == Seam::setup_changed_unreadable) {
+        case Discontinuity::setup_changed:
+        case Discontinuity::setup_changed_unreadable:
+            if (may_have_missed_one() || discontinuity == Discontinuity::setup_changed_unreadable) {
                 gap("setup_changed");
             }
             note("setup_changed");
             break;
-        case Seam::overwritten:
+        case Discontinuity::overwritten:
             gap("overwritten");
             break;
-        case Seam::identical:
+        case Discontinuity::identical:
             gap("identical");
             break;
-        case Seam::cursor_unreadable:
+        case Discontinuity::cursor_unreadable:
             gap("cursor_unreadable");
             break;
     }
 }
 
 void Round::add_data_set(records::Batch& batch) {
-    const auto set = cursor_.trail.position;
-    const auto& status = outset_.status;
-    const auto interval = outset_.setup.interval;
+    const auto set = cursor_.checkpoint.position;
+    const auto& status = start_.status;
+    const auto interval = start_.setup.interval;
 
     cursor_.time.reset();
     if (newest_time_ && set >= first_timed_set()) {
@@ -207,45 +209,46 @@ void Round::add_data_set(records::Batch& batch) {
     add({.time = cursor_.time,
          .event_type = "data_set",
          .fields = std::move(fields),
-         .sections = {{"values", outset_.setup.columns.decode(words)}}},
+         .sections = {{"values", start_.setup.columns.decode(words)}}},
         batch);
-    cursor_.trail.pass(*image_.at(set));
+    cursor_.checkpoint.pass(*image_.at(set));
 }
 
 records::Batch Round::take() {
     records::Batch batch;
     if (!std::exchange(begun_, true)) {
-        const auto seam = std::get<Resume>(finding_).seam;
-        const bool nothing_unread = cursor_.trail.position == image_.size();
+        const auto discontinuity = std::get<Resume>(found_).discontinuity;
+        const bool nothing_unread = cursor_.checkpoint.position == image_.size();
         // A run that fills the logger is reported when it ends.
-        uniform_ = nothing_unread && seam == Seam::identical && cursor_.trail.landmark.size() == 1;
-        const bool unchanged =
-            nothing_unread && stored_ && seam == Seam::none && stored_->stopped == outset_.status.stopped();
+        uniform_ =
+            nothing_unread && discontinuity == Discontinuity::identical && cursor_.checkpoint.pattern.size() == 1;
+        const bool unchanged = nothing_unread && stored_ && discontinuity == Discontinuity::none &&
+                               stored_->stopped == start_.status.stopped();
         if (uniform_ || unchanged) {
             finished_ = true;
             return batch;
         }
-        const bool stood = std::exchange(cursor_.stopped, false);
-        announce(seam, stood, batch);
-        if (stood) {
+        const bool was_stopped = std::exchange(cursor_.stopped, false);
+        add_discontinuity(discontinuity, was_stopped, batch);
+        if (was_stopped) {
             cursor_.time.reset();  // later intervals cannot be counted from it
         }
-        if (!stored_ || seam == Seam::cleared || cursor_.columns != outset_.setup.columns) {
-            cursor_.columns = outset_.setup.columns;
-            cursor_.interval = outset_.setup.interval;
+        if (!stored_ || discontinuity == Discontinuity::cleared || cursor_.columns != start_.setup.columns) {
+            cursor_.columns = start_.setup.columns;
+            cursor_.interval = start_.setup.interval;
             cursor_.power_failures = 0;
             cursor_.time = newest_time_;
         }
     }
-    const auto end = std::min(image_.size(), cursor_.trail.position + image_.sets_per_read());
-    while (cursor_.trail.position < end && image_.at(cursor_.trail.position)) {
+    const auto end = std::min(image_.size(), cursor_.checkpoint.position + image_.sets_per_read());
+    while (cursor_.checkpoint.position < end && image_.at(cursor_.checkpoint.position)) {
         add_data_set(batch);
     }
-    finished_ = cursor_.trail.position == image_.size();
+    finished_ = cursor_.checkpoint.position == image_.size();
     if (finished_) {
-        cursor_.interval = outset_.setup.interval;
-        cursor_.power_failures = outset_.status.power_failures;
-        cursor_.stopped = outset_.status.stopped();
+        cursor_.interval = start_.setup.interval;
+        cursor_.power_failures = start_.status.power_failures;
+        cursor_.stopped = start_.status.stopped();
     }
     batch.cursors.emplace(log_name, format_cursor(cursor_));
     return batch;

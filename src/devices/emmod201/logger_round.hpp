@@ -6,7 +6,7 @@
 namespace m2m::devices::emmod201 {
 
 /// What is known when a round begins.
-struct Outset {
+struct RoundStart {
     Time now;
     Status status;
     LoggerSetup setup;
@@ -27,7 +27,7 @@ struct Outset {
 class Round {
 public:
     /// The set-up must have a column.
-    explicit Round(Outset outset);
+    explicit Round(RoundStart start);
 
     std::optional<Sets> wanted() const;
     void put(const Sets& sets, std::span<const std::uint16_t> words);
@@ -37,7 +37,7 @@ public:
     bool finished() const { return finished_; }
     /// The logger holds nothing but copies of the last recorded data set.
     bool uniform() const { return uniform_; }
-    const Outset& outset() const { return outset_; }
+    const RoundStart& start() const { return start_; }
 
 private:
     void search();
@@ -45,17 +45,17 @@ private:
     bool timer_ran_on() const;
     bool may_have_missed_one() const;
     std::optional<std::size_t> intervals_by_clock() const;
-    std::optional<Time> newest_time(std::size_t unread, Seam seam) const;
+    std::optional<Time> newest_time(std::size_t unread, Discontinuity discontinuity) const;
     std::size_t first_timed_set() const;
-    void announce(Seam seam, bool stood, records::Batch& batch);
+    void add_discontinuity(Discontinuity discontinuity, bool was_stopped, records::Batch& batch);
     void add_data_set(records::Batch& batch);
     void add(records::Record record, records::Batch& batch);
 
-    Outset outset_;
+    RoundStart start_;
     std::optional<Cursor> stored_;
     Cursor cursor_;
     Image image_;
-    Finding finding_;
+    SearchResult found_;
     std::optional<Time> newest_time_;
     bool begun_ = false;
     bool finished_ = false;

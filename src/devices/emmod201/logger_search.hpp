@@ -9,7 +9,7 @@
 namespace m2m::devices::emmod201 {
 
 /// What lies between the records so far and the next.
-enum class Seam : std::uint8_t {
+enum class Discontinuity : std::uint8_t {
     none,
     cleared,
     setup_changed,
@@ -19,32 +19,32 @@ enum class Seam : std::uint8_t {
     cursor_unreadable,
 };
 
-/// The data sets from `trail.position` on are new.
+/// The data sets from `checkpoint.position` on are new.
 struct Resume {
-    Trail trail;
-    Seam seam = Seam::none;
+    Checkpoint checkpoint;
+    Discontinuity discontinuity = Discontinuity::none;
 };
 
-using Finding = std::variant<Sets, Resume>;
+using SearchResult = std::variant<Sets, Resume>;
 
 /// What is known besides the data.
-struct Circumstances {
+struct SearchHints {
     bool full = false;
-    /// Nothing can have been pushed out since the trail was left.
+    /// Nothing can have been pushed out since the checkpoint was left.
     bool unmoved = false;
-    /// A moment ago the whole logger was like the trail's last data set.
+    /// A moment ago the whole logger was like the checkpoint's last data set.
     bool was_uniform = false;
-    /// How many intervals have finished since the trail's end, if the clock can tell.
+    /// How many intervals have finished since the checkpoint's end, if the clock can tell.
     std::optional<std::size_t> by_clock;
 };
 
-/// Looks for the trail.
-Finding find_trail(const Image& image, const Trail& trail, const Circumstances& known);
+/// Looks for the checkpoint.
+SearchResult find_checkpoint(const Image& image, const Checkpoint& checkpoint, const SearchHints& known);
 
-/// Lays a trail at the end, so that nothing is new.
-Finding find_end(const Image& image, Seam seam);
+/// Lays a checkpoint at the end, so that nothing is new.
+SearchResult find_end(const Image& image, Discontinuity discontinuity);
 
 /// For a cursor with other columns than the image's: all is new if the logger was emptied, and nothing if it was not.
-Finding find_after_new_columns(const Image& image, const Cursor& cursor, bool full);
+SearchResult find_after_new_columns(const Image& image, const Cursor& cursor, bool full);
 
 }  // namespace m2m::devices::emmod201

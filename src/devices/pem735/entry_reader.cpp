@@ -8,45 +8,45 @@ namespace {
 
 constexpr std::uint16_t report_pointer = 140;
 
-modbus::Result<> add_entries(const modbus::Result<modbus::Words>& reply, std::size_t width, Turn& turn) {
+modbus::Result<> add_entries(const modbus::Result<modbus::Words>& reply, std::size_t width, LogBatchCheck& check) {
     if (!reply) {
         return reply.fault();
     }
     for (Registers rest = *reply; rest.size() >= width; rest = rest.subspan(width)) {
         const auto entry = rest.first(width);
-        turn.add({entry.begin(), entry.end()});
+        check.add({entry.begin(), entry.end()});
     }
     return modbus::Done{};
 }
 
-modbus::Result<> read_ring(Meter& meter, const Source& source, const Format& format, Turn& turn) {
-    const auto slot = format.store.slot_of(turn.next());
-    const auto entries = std::min<std::uint64_t>({turn.wanted(), format.per_request, format.store.depth - slot});
+modbus::Result<> read_ring(Meter& meter, const Source& source, const Format& format, LogBatchCheck& check) {
+    const auto slot = format.storage.slot_of(check.next());
+    const auto entries = std::min<std::uint64_t>({check.wanted(), format.per_request, format.storage.depth - slot});
     const auto registers = static_cast<std::uint32_t>(entries) * format.width;
-    return add_entries(meter.read_registers(source.address + slot * format.width, registers), format.width, turn);
+    return add_entries(meter.read_registers(source.address + slot * format.width, registers), format.width, check);
 }
 
 }  // namespace
 
-modbus::Result<> EntryReader::read(Meter& meter, const Source& source, const Format& format, Turn& turn) {
+modbus::Result<> EntryReader::read(Meter& meter, const Source& source, const Format& format, LogBatchCheck& check) {
     if (source.kind == Source::Kind::waveform) {
-        while (turn.wanted() > 0) {
-            turn.add({1});  // The layout of a recording is not documented; that it exists is all there is to know.
+        while (check.wanted() > 0) {
+            check.add({1});  // The layout of a recording is not documented; that it exists is all there is to know.
         }
         return modbus::Done{};
     }
     if (source.kind == Source::Kind::report) {
-        return read_report(meter, turn);
+        return read_report(meter, check);
     }
-    return format.file != 0 ? read_file(meter, format, turn) : read_ring(meter, source, format, turn);
+    return format.file != 0 ? read_file(meter, format, check) : read_ring(meter, source, format, check);
 }
 
-modbus::Result<> EntryReader::read_file(Meter& meter, const Format& format, Turn& turn) {
-    const auto entries = std::min<std::uint64_t>(turn.wanted(), format.per_request);
+modbus::Result<> EntryReader::read_file(Meter& meter, const Format& format, LogBatchCheck& check) {
+    const auto entries = std::min<std::uint64_t>(check.wanted(), format.per_request);
     const auto ask = [&](std::uint64_t count) {
         modbus::Words slots;
         for (std::uint64_t index = 0; index < count; ++index) {
-            slots.push_back(static_cast<std::uint16_t>(format.store.slot_of(turn.next() + index)));
+            slots.push_back(static_cast<std::uint16_t>(format.storage.slot_of(check.next() + index)));
         }
         return meter.link().read_file_records(meter.unit(), format.file, slots, format.width);
     };
@@ -56,25 +56,25 @@ modbus::Result<> EntryReader::read_file(Meter& meter, const Format& format, Turn
         reply = ask(1);
         one_record_at_a_time_ = static_cast<bool>(reply);
     }
-    return add_entries(reply, format.width, turn);
+    return add_entries(reply, format.width, check);
 }
 
-modbus::Result<> EntryReader::read_report(Meter& meter, Turn& turn) {
-    const auto number = sequence_of(turn.next());
+modbus::Result<> EntryReader::read_report(Meter& meter, LogBatchCheck& check) {
+    const auto number = sequence_of(check.next());
     if (selected_ != number) {
         if (auto written = select_report(meter, number); !written) {
             // The manual does not say exactly how many reports the meter keeps.
-            if (written.fault().exception != modbus::illegal_value || turn.next() == turn.head()) {
+            if (written.fault().exception != modbus::illegal_value || check.next() == check.head()) {
                 return written;
             }
             report_.clear();
-            turn.add({});
+            check.add({});
             return modbus::Done{};
         }
     }
 
     // The header comes last once more: another master may have selected another report meanwhile.
-    const bool header = turn.next_is_anchor() || report_.size() == report_width;
+    const bool header = check.next_is_anchor() || report_.size() == report_width;
     const auto offset = header ? 0 : static_cast<std::uint32_t>(report_.size());
     const auto whole_values =
         std::max<std::uint32_t>(report_header_width, meter.layout()->profile().max_registers & ~1U);
@@ -88,10 +88,10 @@ modbus::Result<> EntryReader::read_report(Meter& meter, Turn& turn) {
             "register 42000 does not keep the report that was selected; is another program reading reports?");
     }
     if (header) {
-        const auto& report = turn.next_is_anchor() ? *reply : report_;
+        const auto& report = check.next_is_anchor() ? *reply : report_;
         // Zeros under its number are no report, and would read as a week that passed every test.
         const bool dated = unsigned_at(report, 2) != 0 || unsigned_at(report, 4) != 0;
-        turn.add(dated ? report : modbus::Words{});
+        check.add(dated ? report : modbus::Words{});
         report_.clear();
     } else {
         report_.insert(report_.end(), reply->begin(), reply->end());

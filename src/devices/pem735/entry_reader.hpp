@@ -9,7 +9,7 @@ class EntryReader {
 public:
     /// Adds the next of the turn's wanted entries to it, or gets nearer to that. One request, and for a report
     /// perhaps the write that selects it.
-    modbus::Result<> read(Meter& meter, const Source& source, const Format& format, Turn& turn);
+    modbus::Result<> read(Meter& meter, const Source& source, const Format& format, LogBatchCheck& check);
 
     /// Makes the registers from 42000 show the newest report. False if there is none.
     modbus::Result<bool> select_newest_report(Meter& meter);
@@ -18,8 +18,8 @@ public:
     void reset();
 
 private:
-    modbus::Result<> read_file(Meter& meter, const Format& format, Turn& turn);
-    modbus::Result<> read_report(Meter& meter, Turn& turn);
+    modbus::Result<> read_file(Meter& meter, const Format& format, LogBatchCheck& check);
+    modbus::Result<> read_report(Meter& meter, LogBatchCheck& check);
     modbus::Result<> select_report(Meter& meter, std::uint32_t number);
 
     bool one_record_at_a_time_ = false;

@@ -68,7 +68,7 @@ records::Record blank_record(const Source& source, const std::string& key, Time 
     return record;
 }
 
-records::Record gap_record(const Source& source, const Cursor& cursor, const Turn::Run& run, Time now) {
+records::Record gap_record(const Source& source, const Cursor& cursor, const LogBatchCheck::Run& run, Time now) {
     auto record = blank_record(source, cursor.key(run.first) + "-" + std::to_string(sequence_of(run.last)), now);
     record.event_type = gap_type;
     record.fields.push_back({"lost", static_cast<std::int64_t>(run.last - run.first + 1)});
@@ -96,10 +96,10 @@ records::Record lost_cursor_record(const Source& source, Time now) {
     return record;
 }
 
-bool tells_of_administration(const Turn& turn, const Turn::Outcome& outcome) {
+bool has_administration(const LogBatchCheck& check, const LogBatchCheck::Outcome& outcome) {
     for (const auto& run : outcome.runs) {
         for (auto count = run.first; count <= run.last; ++count) {
-            if (!run.loss.empty() || is_administrative(turn.entry(count).first<event_width>())) {
+            if (!run.loss.empty() || is_administrative(check.entry(count).first<event_width>())) {
                 return true;
             }
         }
@@ -108,17 +108,17 @@ bool tells_of_administration(const Turn& turn, const Turn::Outcome& outcome) {
 }
 
 void append_records(std::vector<records::Record>& records, const Meter& meter, const Source& source,
-                    const Format& format, const Turn& turn, Turn::Outcome& outcome) {
+                    const Format& format, const LogBatchCheck& check, LogBatchCheck::Outcome& outcome) {
     const auto context = meter.decode_context();
     auto& last_time = outcome.cursor.time;
     for (const auto& run : outcome.runs) {
         if (!run.loss.empty()) {
-            records.push_back(gap_record(source, turn.cursor(), run, context.now));
+            records.push_back(gap_record(source, check.cursor(), run, context.now));
             continue;
         }
         for (auto count = run.first; count <= run.last; ++count) {
-            auto entry = decode_entry(turn.entry(count), source, format, meter.layout()->profile(), context);
-            auto record = blank_record(source, turn.cursor().key(count), context.now);
+            auto entry = decode_entry(check.entry(count), source, format, meter.layout()->profile(), context);
+            auto record = blank_record(source, check.cursor().key(count), context.now);
             if (entry.clock) {
                 last_time = context.zone.to_utc(*entry.clock, context.now, earliest_next(source, last_time));
                 record.time = last_time;

@@ -12,18 +12,18 @@ namespace m2m::devices::pem735 {
 namespace {
 
 constexpr std::string_view report_group = "en50160";
-constexpr unsigned most_idle_turns = 4;
-constexpr unsigned longest_rest = 32;  // rounds
+constexpr unsigned most_idle_batches = 4;
+constexpr unsigned longest_backoff = 32;  // rounds
 
 /// What is known of a source beyond its cursor. Losing it costs only requests.
-struct Progress {
+struct LogState {
     const Source* source = nullptr;
     std::string cursor_name;
     std::uint32_t pointer = 0;
     std::uint32_t previous_pointer = 0;
 
     /// With this pointer and this cursor there was nothing to read.
-    std::optional<std::pair<std::uint32_t, Cursor>> settled;
+    std::optional<std::pair<std::uint32_t, Cursor>> caught_up;
     /// The newest entry that the log is known to have held.
     struct {
         std::uint64_t epoch = 0;
@@ -32,16 +32,16 @@ struct Progress {
     bool looked_replaced = false;
 
     std::optional<std::uint32_t> goal;  ///< the round goes on until it is reached
-    bool sits_out = false;              ///< for the rest of the round
-    unsigned idle_turns = 0;            ///< in a row, without a cursor that moved
+    bool skipped = false;               ///< for the rest of the round
+    unsigned idle_batches = 0;          ///< in a row, without a cursor that moved
 
-    unsigned rest = 0;  ///< rounds to sit out after a failure
-    unsigned next_rest = 0;
+    unsigned backoff = 0;  ///< rounds to sit out after a failure
+    unsigned next_backoff = 0;
     log::RepeatingFault fault;
 
-    void sit_out() {
+    void skip() {
         goal.reset();
-        sits_out = true;
+        skipped = true;
     }
 };
 
@@ -63,29 +63,29 @@ public:
     std::vector<records::LogDescription> logs() const override { return describe_logs(); }
 
     modbus::Result<LogProgress> read_logs(Meter& meter, const records::Cursors& cursors) override {
-        LogProgress harvest;
-        const auto done = step(meter, cursors, harvest);
+        LogProgress result;
+        const auto done = step(meter, cursors, result);
         if (!done) {
             phase_ = Phase::between_rounds;
             active_.reset();
             return done.fault();
         }
-        harvest.more = phase_ == Phase::first_contact || active_ ||
-                       std::ranges::any_of(logs_, [](const Progress& each) { return each.goal.has_value(); });
-        if (!harvest.more) {
+        result.more = phase_ == Phase::first_contact || active_ ||
+                      std::ranges::any_of(logs_, [](const LogState& each) { return each.goal.has_value(); });
+        if (!result.more) {
             phase_ = Phase::between_rounds;
         }
-        return harvest;
+        return result;
     }
 
     std::vector<std::string> skipped_logs() const override {
-        std::vector<std::string> skipped;
-        for (const auto& progress : logs_) {
-            if (progress.sits_out && progress.pointer != 0) {
-                skipped.push_back(progress.source->log);
+        std::vector<std::string> names;
+        for (const auto& state : logs_) {
+            if (state.skipped && state.pointer != 0) {
+                names.push_back(state.source->log);
             }
         }
-        return skipped;
+        return names;
     }
 
     /// A turn under way goes on: its closing proves it whatever came between, and a report takes too many steps to
@@ -94,61 +94,61 @@ public:
         phase_ = Phase::between_rounds;
         // Clearing the event log is itself an event, so its pointer can be 1 both before and after.
         if (auto& events = logs_.front(); events.pointer == 1) {
-            events.settled.reset();
+            events.caught_up.reset();
         }
     }
 
 private:
-    enum class Phase { between_rounds, first_contact, turns };
+    enum class Phase { between_rounds, first_contact, batches };
 
     struct Active {
-        Progress* progress;
+        LogState* state;
         Format format;
-        Turn turn;
+        LogBatchCheck check;
     };
 
-    static std::optional<Cursor> cursor_of(const Progress& progress, const records::Cursors& cursors) {
-        const auto found = cursors.find(progress.cursor_name);
+    static std::optional<Cursor> cursor_of(const LogState& state, const records::Cursors& cursors) {
+        const auto found = cursors.find(state.cursor_name);
         return found != cursors.end() ? parse_cursor(found->second) : std::nullopt;
     }
 
-    static bool has_work(const Meter& meter, const Progress& progress, const std::optional<Cursor>& stored) {
+    static bool has_work(const Meter& meter, const LogState& state, const std::optional<Cursor>& stored) {
         const auto cursor = stored.value_or(Cursor{});
-        const bool empty = progress.pointer == 0 && cursor.count == 0;
-        return !progress.sits_out && !empty && (stored || meter.config().backfill) &&
-               progress.settled != std::pair{progress.pointer, cursor};
+        const bool empty = state.pointer == 0 && cursor.count == 0;
+        return !state.skipped && !empty && (stored || meter.config().backfill) &&
+               state.caught_up != std::pair{state.pointer, cursor};
     }
 
-    modbus::Result<> step(Meter& meter, const records::Cursors& cursors, LogProgress& harvest) {
+    modbus::Result<> step(Meter& meter, const records::Cursors& cursors, LogProgress& result) {
         if (phase_ == Phase::between_rounds) {
             return start_round(meter, cursors);
         }
         if (phase_ == Phase::first_contact) {
-            return place_cursors(meter, cursors, harvest.batch);
+            return place_cursors(meter, cursors, result.batch);
         }
         if (!active_) {
-            auto* const progress = choose(meter, cursors);
-            if (progress == nullptr) {
+            auto* const state = choose(meter, cursors);
+            if (state == nullptr) {
                 return modbus::Done{};
             }
-            auto format = read_format(meter, *progress->source);
+            auto format = read_format(meter, *state->source);
             if (!format) {
-                return fail(meter, *progress, format.fault());
+                return fail(meter, *state, format.fault());
             }
-            Turn turn{cursor_of(*progress, cursors), progress->pointer, format->store, format->per_turn};
-            active_ = Active{progress, std::move(*format), std::move(turn)};
+            LogBatchCheck check{cursor_of(*state, cursors), state->pointer, format->storage, format->per_batch};
+            active_ = Active{state, std::move(*format), std::move(check)};
             reader_.reset();
-            if (progress->source->has_setup()) {
+            if (state->source->has_setup()) {
                 return modbus::Done{};
             }
         }
-        if (active_->turn.wanted() > 0) {
-            const auto read = reader_.read(meter, *active_->progress->source, active_->format, active_->turn);
-            return read ? read : fail(meter, *active_->progress, read.fault());
+        if (active_->check.wanted() > 0) {
+            const auto read = reader_.read(meter, *active_->state->source, active_->format, active_->check);
+            return read ? read : fail(meter, *active_->state, read.fault());
         }
         auto read = read_pointers(meter);
         if (read) {
-            close_turn(meter, harvest);
+            close_batch(meter, result);
         }
         return read;
     }
@@ -158,9 +158,9 @@ private:
         if (!words) {
             return words.fault();
         }
-        for (auto& progress : logs_) {
-            progress.previous_pointer = progress.pointer;
-            progress.pointer = unsigned_at(*words, progress.source->pointer - pointers_address);
+        for (auto& state : logs_) {
+            state.previous_pointer = state.pointer;
+            state.pointer = unsigned_at(*words, state.source->pointer - pointers_address);
         }
         return modbus::Done{};
     }
@@ -170,29 +170,29 @@ private:
         if (!read) {
             return read;
         }
-        phase_ = Phase::turns;
-        for (auto& progress : logs_) {
-            progress.sits_out = progress.rest > 0;
-            progress.rest -= progress.sits_out ? 1 : 0;
-            progress.idle_turns = 0;
-            const auto cursor = cursor_of(progress, cursors);
-            progress.goal = has_work(meter, progress, cursor) ? std::optional{progress.pointer} : std::nullopt;
-            if (needs_cursor(meter, progress, progress.pointer, cursors)) {
+        phase_ = Phase::batches;
+        for (auto& state : logs_) {
+            state.skipped = state.backoff > 0;
+            state.backoff -= state.skipped ? 1 : 0;
+            state.idle_batches = 0;
+            const auto cursor = cursor_of(state, cursors);
+            state.goal = has_work(meter, state, cursor) ? std::optional{state.pointer} : std::nullopt;
+            if (needs_cursor(meter, state, state.pointer, cursors)) {
                 phase_ = Phase::first_contact;
             }
             // Should a log that cannot be read be cleared, what it held is still counted.
-            if (cursor && progress.next_rest > 0 && progress.pointer == progress.previous_pointer &&
-                progress.pointer > cursor->count) {
-                progress.seen = {cursor->epoch, progress.pointer};
+            if (cursor && state.next_backoff > 0 && state.pointer == state.previous_pointer &&
+                state.pointer > cursor->count) {
+                state.seen = {cursor->epoch, state.pointer};
             }
         }
         return read;
     }
 
-    static bool needs_cursor(const Meter& meter, const Progress& progress, std::uint32_t pointer,
+    static bool needs_cursor(const Meter& meter, const LogState& state, std::uint32_t pointer,
                              const records::Cursors& cursors) {
-        const bool backfills = meter.config().backfill && pointer != 0 && !cursors.contains(progress.cursor_name);
-        return !backfills && !cursor_of(progress, cursors);
+        const bool backfills = meter.config().backfill && pointer != 0 && !cursors.contains(state.cursor_name);
+        return !backfills && !cursor_of(state, cursors);
     }
 
     /// Gives every log that is met for the first time a cursor at its end, once a second reading bears that out.
@@ -202,43 +202,43 @@ private:
         if (!read) {
             return read;
         }
-        phase_ = Phase::turns;
-        for (auto& progress : logs_) {
-            const auto start = progress.previous_pointer;
-            if (!needs_cursor(meter, progress, start, cursors) || progress.pointer < start ||
-                progress.pointer - start > plausible_growth) {
+        phase_ = Phase::batches;
+        for (auto& state : logs_) {
+            const auto start = state.previous_pointer;
+            if (!needs_cursor(meter, state, start, cursors) || state.pointer < start ||
+                state.pointer - start > plausible_growth) {
                 continue;
             }
             Cursor cursor;
             cursor.count = start;
-            if (cursors.contains(progress.cursor_name)) {
+            if (cursors.contains(state.cursor_name)) {
                 // Its epoch is lost with it. One that no count of clearings reaches keeps the keys unique.
                 const auto now = utc_now();
                 cursor.epoch = static_cast<std::uint64_t>(now.time_since_epoch() / std::chrono::seconds{1});
-                batch.records.push_back(lost_cursor_record(*progress.source, now));
+                batch.records.push_back(lost_cursor_record(*state.source, now));
             }
-            batch.cursors[progress.cursor_name] = format_cursor(cursor);
-            progress.goal = has_work(meter, progress, cursor) ? std::optional{progress.pointer} : std::nullopt;
+            batch.cursors[state.cursor_name] = format_cursor(cursor);
+            state.goal = has_work(meter, state, cursor) ? std::optional{state.pointer} : std::nullopt;
         }
         return read;
     }
 
     /// Events and readings alternate, each kind in rotation, so that no backlog holds up another log for long.
-    Progress* choose(const Meter& meter, const records::Cursors& cursors) {
+    LogState* choose(const Meter& meter, const records::Cursors& cursors) {
         for (int attempt = 0; attempt < 2; ++attempt) {
             readings_next_ = !readings_next_;
             auto& last = last_chosen_.at(readings_next_ ? 1 : 0);
             for (std::size_t distance = 1; distance <= logs_.size(); ++distance) {
                 const auto index = (last + distance) % logs_.size();
-                auto& progress = logs_[index];
-                if (progress.source->holds_readings() != readings_next_) {
+                auto& state = logs_[index];
+                if (state.source->holds_readings() != readings_next_) {
                     continue;
                 }
-                if (has_work(meter, progress, cursor_of(progress, cursors))) {
+                if (has_work(meter, state, cursor_of(state, cursors))) {
                     last = index;
-                    return &progress;
+                    return &state;
                 }
-                progress.goal.reset();
+                state.goal.reset();
             }
         }
         return nullptr;
@@ -246,77 +246,77 @@ private:
 
     /// A log that keeps failing rests for ever more rounds. A refusal is that log's own affair, and no fault of the
     /// line.
-    modbus::Result<> fail(const Meter& meter, Progress& progress, modbus::Fault fault) {
-        progress.sit_out();
-        progress.rest = progress.next_rest;
-        progress.next_rest = std::clamp(2 * progress.next_rest, 1U, longest_rest);
+    modbus::Result<> fail(const Meter& meter, LogState& state, modbus::Fault fault) {
+        state.skip();
+        state.backoff = state.next_backoff;
+        state.next_backoff = std::clamp(2 * state.next_backoff, 1U, longest_backoff);
         active_.reset();
         if (fault.kind != modbus::FaultKind::refused) {
             return fault;
         }
-        progress.fault.report(
-            fmt::format("device \"{}\": cannot read {}: {}", meter.config().key, progress.source->name, fault.message));
+        state.fault.report(
+            fmt::format("device \"{}\": cannot read {}: {}", meter.config().key, state.source->name, fault.message));
         return modbus::Done{};
     }
 
-    void close_turn(const Meter& meter, LogProgress& harvest) {
-        auto& progress = *active_->progress;
-        auto& turn = active_->turn;
-        auto outcome = turn.conclude(progress.pointer);
-        if (outcome.verdict == Turn::Verdict::look_again) {
+    void close_batch(const Meter& meter, LogProgress& result) {
+        auto& state = *active_->state;
+        auto& check = active_->check;
+        auto outcome = check.conclude(state.pointer);
+        if (outcome.conclusion == LogBatchCheck::Conclusion::reread_pointer) {
             return;
         }
         // Starting anew publishes the whole log, so one wrong reply must not cause it.
-        const bool replaced = outcome.verdict == Turn::Verdict::replaced;
-        if (outcome.verdict == Turn::Verdict::cleared || (replaced && progress.looked_replaced)) {
-            start_anew(meter, progress, outcome);
-        } else if (outcome.verdict == Turn::Verdict::advanced) {
-            note_advance(progress, turn, outcome);
+        const bool replaced = outcome.conclusion == LogBatchCheck::Conclusion::replaced;
+        if (outcome.conclusion == LogBatchCheck::Conclusion::cleared || (replaced && state.looked_replaced)) {
+            start_anew(meter, state, outcome);
+        } else if (outcome.conclusion == LogBatchCheck::Conclusion::advanced) {
+            note_advance(state, check, outcome);
         }
-        progress.looked_replaced = replaced && !progress.looked_replaced;
+        state.looked_replaced = replaced && !state.looked_replaced;
 
-        append_records(harvest.batch.records, meter, *progress.source, active_->format, turn, outcome);
-        if (progress.source->kind == Source::Kind::event && tells_of_administration(turn, outcome)) {
-            harvest.settings_changed = true;
+        append_records(result.batch.records, meter, *state.source, active_->format, check, outcome);
+        if (state.source->kind == Source::Kind::event && has_administration(check, outcome)) {
+            result.settings_changed = true;
             // A fast recorder can be cleared and full again between two rounds; only the event log tells.
             for (auto& each : logs_) {
-                each.settled.reset();
+                each.caught_up.reset();
             }
         }
         if (outcome.finished) {
-            progress.settled = {turn.pointer(), outcome.cursor};
+            state.caught_up = {check.pointer(), outcome.cursor};
         }
-        if (outcome.cursor != turn.cursor()) {
-            harvest.batch.cursors[progress.cursor_name] = format_cursor(outcome.cursor);
-            progress.idle_turns = 0;
-        } else if (!outcome.finished && ++progress.idle_turns >= most_idle_turns) {
-            progress.sit_out();
+        if (outcome.cursor != check.cursor()) {
+            result.batch.cursors[state.cursor_name] = format_cursor(outcome.cursor);
+            state.idle_batches = 0;
+        } else if (!outcome.finished && ++state.idle_batches >= most_idle_batches) {
+            state.skip();
         }
         active_.reset();
     }
 
-    static void start_anew(const Meter& meter, Progress& progress, Turn::Outcome& outcome) {
-        log::info("device \"{}\": {} was cleared", meter.config().key, progress.source->name);
+    static void start_anew(const Meter& meter, LogState& state, LogBatchCheck::Outcome& outcome) {
+        log::info("device \"{}\": {} was cleared", meter.config().key, state.source->name);
         auto& cursor = outcome.cursor;
-        if (progress.seen.epoch == cursor.epoch && progress.seen.count > cursor.count) {
-            outcome.runs.push_back({cursor.count + 1, progress.seen.count, "cleared"});
-            cursor.count = progress.seen.count;
+        if (state.seen.epoch == cursor.epoch && state.seen.count > cursor.count) {
+            outcome.runs.push_back({cursor.count + 1, state.seen.count, "cleared"});
+            cursor.count = state.seen.count;
         }
         cursor = cursor.renewed();
-        progress.goal = progress.pointer;
+        state.goal = state.pointer;
     }
 
-    static void note_advance(Progress& progress, const Turn& turn, const Turn::Outcome& outcome) {
-        progress.fault.clear();
-        progress.next_rest = 0;
-        progress.seen = {outcome.cursor.epoch, turn.head()};
-        const auto reached = outcome.finished ? turn.pointer() : sequence_of(outcome.cursor.count);
-        if (progress.goal && static_cast<std::int32_t>(reached - *progress.goal) >= 0) {
-            progress.goal.reset();
+    static void note_advance(LogState& state, const LogBatchCheck& check, const LogBatchCheck::Outcome& outcome) {
+        state.fault.clear();
+        state.next_backoff = 0;
+        state.seen = {outcome.cursor.epoch, check.head()};
+        const auto reached = outcome.finished ? check.pointer() : sequence_of(outcome.cursor.count);
+        if (state.goal && static_cast<std::int32_t>(reached - *state.goal) >= 0) {
+            state.goal.reset();
         }
     }
 
-    std::vector<Progress> logs_;
+    std::vector<LogState> logs_;
     Phase phase_ = Phase::between_rounds;
     std::optional<Active> active_;
     EntryReader reader_;

@@ -12,7 +12,7 @@ using Kind = Source::Kind;
 
 constexpr std::uint16_t recorder_setup_width = 23;
 constexpr std::uint16_t energy_log_setup_width = 12;
-constexpr std::uint32_t requests_per_turn = 4;
+constexpr std::uint32_t requests_per_batch = 4;
 
 std::vector<Source> list_sources() {
     std::vector<Source> all{
@@ -63,7 +63,7 @@ struct Parameters {
 
 Format register_ring(std::uint16_t width, const profile::Profile& profile) {
     Format format;
-    format.store.depth = 1024;
+    format.storage.depth = 1024;
     format.width = width;
     format.per_request = std::max(1, profile.max_registers / width);
     return format;
@@ -73,10 +73,10 @@ Format register_ring(std::uint16_t width, const profile::Profile& profile) {
 Format file_format(std::uint16_t depth, Registers keys, std::uint16_t width, Parameters& parameters) {
     constexpr int reply_bytes = 245;  // the most that function 20 may answer; each record has two of its own
     Format format;
-    format.store.depth = keys.empty() ? 0 : depth;
+    format.storage.depth = keys.empty() ? 0 : depth;
     modbus::Words shape{keys.begin(), keys.end()};
     shape.push_back(depth);
-    format.store.setup = fingerprint(shape);
+    format.storage.setup = fingerprint(shape);
     format.width = width;
     format.per_request = std::min<int>(reply_bytes / (2 + 2 * width), parameters.whole("records_per_request", 1, 35));
     return format;
@@ -86,8 +86,8 @@ Format file_format(std::uint16_t depth, Registers keys, std::uint16_t width, Par
 Format recorder_format(const Source& source, Registers setup, const profile::Layout& layout, Parameters& parameters) {
     const auto keys = setup.subspan(7, setup[6] <= 16 ? setup[6] : 0);
     auto format = file_format(setup[2], keys, static_cast<std::uint16_t>(2 * keys.size() + clock_width), parameters);
-    format.store.running = setup[0] != 0;
-    format.store.ring = setup[1] != 0;
+    format.storage.running = setup[0] != 0;
+    format.storage.ring = setup[1] != 0;
     format.file = source.file;
     format.columns = recorder_columns(keys, layout);
     format.clock_offset = 2 * keys.size();
@@ -99,8 +99,8 @@ Format energy_log_format(Registers setup, Parameters& parameters) {
     constexpr std::array<std::int64_t, 5> intervals{300, 600, 900, 1800, 3600};
     const auto keys = setup.subspan(7, setup[6] <= 5 ? setup[6] : 0);
     auto format = file_format(setup[1], keys, 14, parameters);
-    format.store.running = setup[0] != 0;
-    format.store.ring = setup[0] != 1;
+    format.storage.running = setup[0] != 0;
+    format.storage.ring = setup[0] != 1;
     format.file = parameters.whole("energy_log_file", 1, 65535);
     format.columns = energy_log_columns(keys, parameters.number("energy_log_scale", 0.000001, 1000));
     format.clock_offset = parameters.whole("energy_log_time_offset", 2, 10);
@@ -151,11 +151,11 @@ modbus::Result<Format> read_format(Meter& meter, const Source& source) {
             break;
         case Kind::waveform:
             // All that the waveform recorders hold together. Nothing of a recording is read.
-            format.store.depth = 128;
-            format.per_request = format.store.depth;
+            format.storage.depth = 128;
+            format.per_request = format.storage.depth;
             break;
         case Kind::report:
-            format.store.depth = parameters.whole("en50160_depth", 1, 65535);
+            format.storage.depth = parameters.whole("en50160_depth", 1, 65535);
             format.width = report_width;
             break;
     }
@@ -163,8 +163,8 @@ modbus::Result<Format> read_format(Meter& meter, const Source& source) {
         return *parameters.fault;
     }
     const bool report = source.kind == Kind::report;
-    format.store.identifying = report ? report_header_width : format.width;
-    format.per_turn = report ? 2 : format.per_request * requests_per_turn;
+    format.storage.identifying = report ? report_header_width : format.width;
+    format.per_batch = report ? 2 : format.per_request * requests_per_batch;
     return format;
 }
 

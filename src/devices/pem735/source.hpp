@@ -2,7 +2,7 @@
 
 #include "devices/meter.hpp"
 #include "devices/pem735/data_set.hpp"
-#include "devices/pem735/turn.hpp"
+#include "devices/pem735/log_batch_check.hpp"
 
 namespace m2m::devices::pem735 {
 
@@ -30,11 +30,11 @@ std::vector<records::LogDescription> describe_logs();
 
 /// All that reading a source's entries and decoding them takes.
 struct Format {
-    Store store;
+    Storage storage;
     std::uint16_t width = 0;  ///< of an entry, in registers
     std::uint16_t file = 0;   ///< for function 20; 0 if the entries are registers
     std::uint32_t per_request = 1;
-    std::uint32_t per_turn = 1;
+    std::uint32_t per_batch = 1;
 
     std::vector<Column> columns;
     std::size_t clock_offset = 0;
@@ -47,13 +47,13 @@ modbus::Result<Format> read_format(Meter& meter, const Source& source);
 
 /// The records of a turn's outcome; it moves the time of the outcome's cursor along with them.
 void append_records(std::vector<records::Record>& records, const Meter& meter, const Source& source,
-                    const Format& format, const Turn& turn, Turn::Outcome& outcome);
+                    const Format& format, const LogBatchCheck& check, LogBatchCheck::Outcome& outcome);
 
 /// The gap of unknown size that a damaged cursor leaves.
 records::Record lost_cursor_record(const Source& source, Time now);
 
 /// Whether a turn of the event log has an administrative event, or a loss that may hide one.
-bool tells_of_administration(const Turn& turn, const Turn::Outcome& outcome);
+bool has_administration(const LogBatchCheck& check, const LogBatchCheck::Outcome& outcome);
 
 /// Something about one log that asking again at once will not change.
 modbus::Fault refusal(std::string message);

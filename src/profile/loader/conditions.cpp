@@ -68,18 +68,18 @@ private:
     }
 
     void add_term(const Node& term) {
-        const auto fact = fill(term.key(), term);
+        const auto name = fill(term.key(), term);
         std::vector<std::string> values;
         for (const auto& item : term.items()) {
             if (const auto value = item.scalar()) {
                 values.push_back(fill(to_text(*value), item));
-                draft_.mentions.try_emplace({fact, values.back()}, &term);
+                draft_.mentions.try_emplace({name, values.back()}, &term);
             }
         }
         if (term.items().empty()) {
             term.reject("needs at least one value");
         }
-        const auto [entry, fresh] = condition_.terms.try_emplace(fact, values);
+        const auto [entry, fresh] = condition_.terms.try_emplace(name, values);
         if (!fresh) {
             std::erase_if(entry->second, [&values](const std::string& value) {
                 return std::ranges::find(values, lower_case(value), lower_case) == values.end();

@@ -82,12 +82,12 @@ private:
     }
 
     /// The value as the fact prints it, or nothing if the fact cannot have it; `listed` then has what it can have.
-    std::optional<std::string> spelling(const std::string& fact, const std::string& value,
+    std::optional<std::string> spelling(const std::string& name, const std::string& value,
                                         std::vector<std::string>& listed) const {
-        if (const auto* option = find_option(fact)) {
+        if (const auto* option = find_option(name)) {
             listed = option->values;
         }
-        for (const auto* variant : variants(fact)) {
+        for (const auto* variant : variants(name)) {
             const auto& point = variant->point;
             if (point.enumeration) {
                 for (const auto& code : *point.enumeration) {
@@ -108,20 +108,20 @@ private:
     }
 
     void respell(Condition& condition) const {
-        for (auto& [fact, values] : condition.terms) {
+        for (auto& [name, values] : condition.terms) {
             for (auto& value : values) {
                 std::vector<std::string> listed;
-                value = spelling(fact, value, listed).value_or(value);
+                value = spelling(name, value, listed).value_or(value);
             }
         }
     }
 
     void check_mentions() {
         for (const auto& [term, at] : draft_.mentions) {
-            const auto& [fact, value] = term;
+            const auto& [name, value] = term;
             std::vector<std::string> listed;
-            if ((find_option(fact) != nullptr || !variants(fact).empty()) && !spelling(fact, value, listed)) {
-                at->reject(fmt::format(R"("{}" is never "{}"; it is {})", fact, value,
+            if ((find_option(name) != nullptr || !variants(name).empty()) && !spelling(name, value, listed)) {
+                at->reject(fmt::format(R"("{}" is never "{}"; it is {})", name, value,
                                        listed.empty() ? "a number" : "one of " + join(listed, ", ")));
             }
         }

@@ -24,7 +24,7 @@ public:
         }
     }
 
-    std::optional<Verdict> serve(std::span<const std::uint8_t> request, Bytes& reply) override {
+    std::optional<ReplyCode> serve(std::span<const std::uint8_t> request, Bytes& reply) override {
         if (request.front() != 17) {
             return {};
         }
@@ -33,7 +33,7 @@ public:
     }
 
     /// Coils 1 to 32 reset something.
-    std::optional<Verdict> write(const Span& span, const Words& words) override {
+    std::optional<ReplyCode> write(const Span& span, const Words& words) override {
         const int first = span.address + 1;
         const auto last = static_cast<int>(span.end());
         if (span.table != Table::coil || first > 32) {

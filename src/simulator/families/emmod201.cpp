@@ -38,7 +38,7 @@ public:
 
     std::vector<Span> readable() const override { return {printed(950, 961)}; }
 
-    std::optional<Verdict> read(const Span& span, Words& words) override {
+    std::optional<ReplyCode> read(const Span& span, Words& words) override {
         const auto data = printed(1000, 32999);
         if (!data.contains(span)) {
             return {};
@@ -48,7 +48,7 @@ public:
         return sets ? accepted : modbus::illegal_value;
     }
 
-    std::optional<Verdict> write(const Span& span, const Words& words) override {
+    std::optional<ReplyCode> write(const Span& span, const Words& words) override {
         if (span == printed(400, 400)) {
             command(words.front());
         } else if (span == printed(420, 420)) {
@@ -76,7 +76,7 @@ public:
     }
 
     /// [3.3] Of the diagnostics, only the echo.
-    std::optional<Verdict> serve(std::span<const std::uint8_t> request, Bytes& reply) override {
+    std::optional<ReplyCode> serve(std::span<const std::uint8_t> request, Bytes& reply) override {
         if (request.front() != 8) {
             return {};
         }

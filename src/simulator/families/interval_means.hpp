@@ -8,7 +8,7 @@ namespace m2m::simulator {
 
 /// The mean of a quantity, by its point name, over the interval that ends now.
 inline double interval_mean(Meter& meter, std::string_view name, int intervals_ago = 0) {
-    auto meaning = understand(name);
+    auto meaning = meaning_of(name);
     meaning.mean = true;
     meaning.periods_ago = intervals_ago;
     return meter.instrument().reading(meaning);

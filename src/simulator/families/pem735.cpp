@@ -46,7 +46,7 @@ std::vector<Span> Pem735::readable() const {
     return {printed(10000, 18191), printed(21000, 37383), printed(42000, 43929)};
 }
 
-std::optional<Verdict> Pem735::write(const Span& span, const Words& words) {
+std::optional<ReplyCode> Pem735::write(const Span& span, const Words& words) {
     if (span.table == Table::coil) {
         return span.address >= 9100 && span.end() <= 9124 ? operate_output(span.address, words.front() != 0)
                                                           : modbus::illegal_address;
@@ -70,7 +70,7 @@ std::optional<Verdict> Pem735::write(const Span& span, const Words& words) {
 }
 
 /// [13] Each output has four coils: arm and execute for closing, then for opening.
-Verdict Pem735::operate_output(int coil, bool value) {
+ReplyCode Pem735::operate_output(int coil, bool value) {
     if (!value) {
         return modbus::illegal_value;
     }
@@ -115,7 +115,7 @@ void Pem735::log_status_changes(Instant moment) {
             if (index < 2) {
                 log_event(static_cast<int>(index) + 1, bit + 1, long_words(state), moment);
             } else {
-                log_event(3, state == 1 ? 1 : 46, float_words(meter_.instrument().reading(understand("voltage"))),
+                log_event(3, state == 1 ? 1 : 46, float_words(meter_.instrument().reading(meaning_of("voltage"))),
                           moment);
             }
         }

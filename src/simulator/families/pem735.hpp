@@ -13,8 +13,8 @@ public:
     void start() override;
     void advance() override;
     std::vector<Span> readable() const override;
-    std::optional<Verdict> write(const Span& span, const Words& words) override;
-    std::optional<Verdict> serve(std::span<const std::uint8_t> request, Bytes& reply) override;
+    std::optional<ReplyCode> write(const Span& span, const Words& words) override;
+    std::optional<ReplyCode> serve(std::span<const std::uint8_t> request, Bytes& reply) override;
     void changed(const Span& span) override;
     std::optional<Value> get(std::string_view name) const override;
     bool set(std::string_view name, const Value& value) override;
@@ -56,7 +56,7 @@ private:
     };
 
     // pem735.cpp: outputs, and the clear registers
-    Verdict operate_output(int coil, bool value);
+    ReplyCode operate_output(int coil, bool value);
     void switch_output(int output, bool closed, Instant moment);
     void log_status_changes(Instant moment);
     void clear(int address);

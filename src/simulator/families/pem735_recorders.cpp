@@ -98,7 +98,7 @@ Words Pem735::recorded_value(const Recorder& recorder, std::uint16_t key, std::o
                                                          "reactive_power_import", "reactive_power_export",
                                                          "apparent_power"};
         const double hours = std::chrono::duration<double, std::ratio<3600>>(setup_of(recorder).interval).count();
-        const double watts = meter_.instrument().reading(understand(powers[key % powers.size()]));
+        const double watts = meter_.instrument().reading(meaning_of(powers[key % powers.size()]));
         return whole(given.value_or(watts * hours / 10));  // in hundredths of a kWh
     }
     if (given) {
@@ -139,7 +139,7 @@ void Pem735::run_recorders() {
 }
 
 /// [1], [9.3] Function 20. Each sub-request is for one record, which is zeros until it has been written.
-std::optional<Verdict> Pem735::serve(std::span<const std::uint8_t> request, Bytes& reply) {
+std::optional<ReplyCode> Pem735::serve(std::span<const std::uint8_t> request, Bytes& reply) {
     constexpr std::size_t sub_request_size = 7;
     constexpr std::size_t largest_reply = 253;
     if (request.front() != 20) {

@@ -10,7 +10,7 @@ public:
     explicit Umg96(Meter& meter) : Family(meter), is_s2_(meter.profile().model == "UMG 96-S2") {}
 
     /// Functions 03 and 04 read the same registers.
-    std::optional<Verdict> read(const Span& span, Words& words) override {
+    std::optional<ReplyCode> read(const Span& span, Words& words) override {
         if (span.table != Table::input) {
             return {};
         }

@@ -8,7 +8,7 @@
 #include "base/duration_text.hpp"
 #include "base/text.hpp"
 #include "base/usage_error.hpp"
-#include "simulator/fleet.hpp"
+#include "simulator/simulated_meters.hpp"
 
 namespace m2m::simulator {
 namespace {
@@ -96,9 +96,9 @@ void Faults::heal(const Units& units) {
 }
 
 std::optional<Fault> Faults::take(Fault::Kind kind, std::optional<int> unit,
-                                  const std::function<bool(const Fault&)>& strikes) {
+                                  const std::function<bool(const Fault&)>& applies) {
     const auto fault = std::ranges::find_if(faults_, [&](const Fault& each) {
-        return each.kind == kind && (!unit || each.units.test(*unit)) && (!strikes || strikes(each));
+        return each.kind == kind && (!unit || each.units.test(*unit)) && (!applies || applies(each));
     });
     if (fault == faults_.end()) {
         return std::nullopt;

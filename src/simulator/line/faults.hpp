@@ -57,7 +57,7 @@ public:
     /// The fault of this kind, if it is on for the unit and `strikes` agrees; that uses up one of its count.
     /// A fault of the connection has no unit.
     std::optional<Fault> take(Fault::Kind kind, std::optional<int> unit = {},
-                              const std::function<bool(const Fault&)>& strikes = {});
+                              const std::function<bool(const Fault&)>& applies = {});
 
     /// After how long an idle connection is dropped.
     std::optional<Duration> idle_limit() const;

@@ -15,8 +15,8 @@ constexpr Duration pause_between_pieces{10};
 
 }  // namespace
 
-Line::Line(Plant& plant, bool rtu, bool socket, Instant now)
-    : plant_(plant), rtu_(rtu), socket_(socket), last_active_(now) {}
+Line::Line(Simulation& simulation, bool rtu, bool socket, Instant now)
+    : simulation_(simulation), rtu_(rtu), socket_(socket), last_active_(now) {}
 
 void Line::receive(std::span<const std::uint8_t> bytes, Instant now) {
     if (rtu_ && now - last_active_ > abandon_frame_after) {
@@ -34,7 +34,7 @@ void Line::receive(std::span<const std::uint8_t> bytes, Instant now) {
 }
 
 void Line::handle(const Frame& request, Instant arrival) {
-    auto& faults = plant_.faults;
+    auto& faults = simulation_.faults;
     if (socket_ && !deaf_ && !hung_up_) {
         hung_up_ = faults.take(Fault::Kind::disconnect, request.unit).has_value();
         deaf_ = !hung_up_ && faults.take(Fault::Kind::half_open, request.unit);
@@ -45,11 +45,11 @@ void Line::handle(const Frame& request, Instant arrival) {
         due_.emplace(request_end, Output{rtu_ ? rtu_bytes(request) : tcp_bytes(request), request.unit});
     }
     auto reply = heard ? reply_to(request, arrival) : std::nullopt;
-    if (plant_.observer) {
-        plant_.observer(request, reply, arrival);
+    if (simulation_.observer) {
+        simulation_.observer(request, reply, arrival);
     }
     if (reply) {
-        plant_.traffic.characters += static_cast<std::int64_t>(reply->size() + rtu_overhead);
+        simulation_.traffic.characters += static_cast<std::int64_t>(reply->size() + rtu_overhead);
         schedule(wrap({request.transaction, request.unit, std::move(*reply)}), request.unit, request_end);
     }
 }
@@ -57,26 +57,26 @@ void Line::handle(const Frame& request, Instant arrival) {
 /// Counts the request, and returns when its last character would have arrived.
 Instant Line::occupy(const Frame& request, Instant arrival) {
     const auto characters = request.pdu.size() + rtu_overhead;
-    ++plant_.traffic.requests;
-    plant_.traffic.characters += static_cast<std::int64_t>(characters);
-    if (!plant_.pace) {
+    ++simulation_.traffic.requests;
+    simulation_.traffic.characters += static_cast<std::int64_t>(characters);
+    if (!simulation_.pace) {
         return arrival;
     }
-    const auto earliest = quiet_since_ + modbus::frame_silence(*plant_.pace);
+    const auto earliest = quiet_since_ + modbus::frame_silence(*simulation_.pace);
     // Behind Modbus TCP it is the gateway that keeps the silence.
     if (rtu_ && arrival < earliest) {
-        ++plant_.traffic.silence_violations;
+        ++simulation_.traffic.silence_violations;
     }
-    quiet_since_ = std::max(arrival, rtu_ ? quiet_since_ : earliest) + modbus::wire_time(*plant_.pace, characters);
+    quiet_since_ = std::max(arrival, rtu_ ? quiet_since_ : earliest) + modbus::wire_time(*simulation_.pace, characters);
     return quiet_since_;
 }
 
 std::optional<Bytes> Line::reply_to(const Frame& request, Instant now) {
-    auto& faults = plant_.faults;
+    auto& faults = simulation_.faults;
     const auto function = request.pdu.front();
-    auto* meter = plant_.fleet.find(request.unit);
+    auto* meter = simulation_.meters.find(request.unit);
     if (request.unit == 0 && (rtu_ || meter == nullptr)) {
-        for (auto& [unit, each] : plant_.fleet.meters()) {
+        for (auto& [unit, each] : simulation_.meters.by_unit()) {
             if (is_write(function) && function != 23 && !faults.take(Fault::Kind::silent, unit) &&
                 !faults.take(Fault::Kind::ignore_write, unit)) {
                 each.advance(now);
@@ -115,24 +115,24 @@ std::optional<Bytes> Line::reply_to(const Frame& request, Instant now) {
 }
 
 Bytes Line::wrap(Frame reply) {
-    const auto strikes = [this, unit = reply.unit](Fault::Kind kind) {
-        return plant_.faults.take(kind, unit).has_value();
+    const auto applies = [this, unit = reply.unit](Fault::Kind kind) {
+        return simulation_.faults.take(kind, unit).has_value();
     };
-    if (strikes(Fault::Kind::wrong_unit)) {
+    if (applies(Fault::Kind::wrong_unit)) {
         reply.unit = static_cast<std::uint8_t>(reply.unit % 247 + 1);
     }
-    if (!rtu_ && strikes(Fault::Kind::bad_transaction)) {
+    if (!rtu_ && applies(Fault::Kind::bad_transaction)) {
         reply.transaction ^= 0x4000U;
     }
     auto bytes = rtu_ ? rtu_bytes(reply) : tcp_bytes(reply);
-    if (rtu_ && strikes(Fault::Kind::bad_crc)) {
+    if (rtu_ && applies(Fault::Kind::bad_crc)) {
         // Damage to the data rather than the checksum, so that a master that does not check gets a wrong value.
         bytes[std::min<std::size_t>(3, bytes.size() - 3)] ^= 0x10U;
     }
-    if (strikes(Fault::Kind::cut_short)) {
+    if (applies(Fault::Kind::cut_short)) {
         bytes.resize(bytes.size() - std::max<std::size_t>(1, reply.pdu.size() / 2));
     }
-    if (strikes(Fault::Kind::noise)) {
+    if (applies(Fault::Kind::noise)) {
         bytes.insert(bytes.begin(), {0xFF, 0x00, 0x7E});
     }
     return bytes;
@@ -140,12 +140,12 @@ Bytes Line::wrap(Frame reply) {
 
 void Line::schedule(Bytes bytes, std::uint8_t unit, Instant request_end) {
     auto due = request_end;
-    if (plant_.pace) {
+    if (simulation_.pace) {
         constexpr std::size_t tcp_surplus = 4;  // its header, less the checksum that it lacks
         const auto characters = bytes.size() - (rtu_ ? 0 : tcp_surplus);
-        due += modbus::frame_silence(*plant_.pace) + modbus::wire_time(*plant_.pace, characters);
+        due += modbus::frame_silence(*simulation_.pace) + modbus::wire_time(*simulation_.pace, characters);
     }
-    if (const auto late = plant_.faults.take(Fault::Kind::late, unit)) {
+    if (const auto late = simulation_.faults.take(Fault::Kind::late, unit)) {
         due += late->duration;
     } else {
         quiet_since_ = due;
@@ -154,7 +154,7 @@ void Line::schedule(Bytes bytes, std::uint8_t unit, Instant request_end) {
     for (const auto& [time, output] : due_) {
         due = output.unit == unit ? std::max(due, time) : due;
     }
-    if (plant_.faults.take(Fault::Kind::split, unit)) {
+    if (simulation_.faults.take(Fault::Kind::split, unit)) {
         for (const auto size : {std::ptrdiff_t{1}, std::ssize(bytes) / 2}) {
             due_.emplace(due, Output{{bytes.begin(), bytes.begin() + size}, unit});
             bytes.erase(bytes.begin(), bytes.begin() + size);

@@ -3,9 +3,9 @@
 #include <map>
 
 #include "modbus/endpoint.hpp"
-#include "simulator/fleet.hpp"
 #include "simulator/line/faults.hpp"
 #include "simulator/line/frames.hpp"
+#include "simulator/simulated_meters.hpp"
 
 namespace m2m::simulator {
 
@@ -16,8 +16,8 @@ struct Traffic {
 };
 
 /// What all lines share.
-struct Plant {
-    Fleet& fleet;
+struct Simulation {
+    SimulatedMeters& meters;
     Faults faults;
     Traffic traffic;
     std::optional<modbus::Endpoint> pace;  ///< the serial line whose timing is imitated
@@ -29,7 +29,7 @@ struct Plant {
 class Line {
 public:
     /// `socket` is false for a serial port, which has no connection to lose.
-    Line(Plant& plant, bool rtu, bool socket, Instant now);
+    Line(Simulation& simulation, bool rtu, bool socket, Instant now);
 
     void receive(std::span<const std::uint8_t> bytes, Instant now);
 
@@ -55,7 +55,7 @@ private:
     Bytes wrap(Frame reply);
     void schedule(Bytes bytes, std::uint8_t unit, Instant request_end);
 
-    Plant& plant_;
+    Simulation& simulation_;
     bool rtu_;
     bool socket_;
     bool hung_up_ = false;

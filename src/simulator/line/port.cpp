@@ -34,7 +34,7 @@ std::uint16_t bound_port(const Descriptor& socket) {
 
 }  // namespace
 
-Port::Port(std::string_view url, Plant& plant) : plant_(plant) {
+Port::Port(std::string_view url, Simulation& simulation) : simulation_(simulation) {
     const auto lower = lower_case(url);
     if (lower.starts_with("tcp://") || lower.starts_with("rtu+tcp://")) {
         listen(url);
@@ -101,7 +101,7 @@ void Port::plug() {
     cfmakeraw(&settings);
     tcsetattr(terminal_.get(), TCSANOW, &settings);
     terminal_path_ = name.data();
-    connections_.push_back({std::move(ours), Line(plant_, true, false, SteadyClock::now())});
+    connections_.push_back({std::move(ours), Line(simulation_, true, false, SteadyClock::now())});
     url_ = "rtu://" + (pluggable() ? link_ : terminal_path_).string();
 
     if (pluggable()) {
@@ -131,7 +131,7 @@ void Port::unplug() {
 
 void Port::watch(std::vector<pollfd>& watched, Instant& deadline) {
     first_watched_ = watched.size();
-    const auto idle_limit = listener_ ? plant_.faults.idle_limit() : std::nullopt;
+    const auto idle_limit = listener_ ? simulation_.faults.idle_limit() : std::nullopt;
     for (const auto& connection : connections_) {
         watched.push_back({connection.descriptor.get(), POLLIN, 0});
         if (const auto due = connection.line.next_due()) {
@@ -159,9 +159,9 @@ void Port::serve(std::span<const pollfd> watched, Instant now) {
 void Port::accept(Instant now) {
     Descriptor socket(accept4(listener_.get(), nullptr, nullptr, SOCK_NONBLOCK | SOCK_CLOEXEC));
     const bool is_taken = std::ranges::any_of(connections_, [](const Connection& each) { return !each.line.deaf(); });
-    if (socket && !(is_taken && plant_.faults.take(Fault::Kind::single_connection))) {
+    if (socket && !(is_taken && simulation_.faults.take(Fault::Kind::single_connection))) {
         enable_option(socket, IPPROTO_TCP, TCP_NODELAY);
-        connections_.push_back({std::move(socket), Line(plant_, rtu_, true, now)});
+        connections_.push_back({std::move(socket), Line(simulation_, rtu_, true, now)});
     }
 }
 
@@ -182,8 +182,8 @@ bool Port::receive(Connection& connection) {
 bool Port::flush(Connection& connection, Instant now) {
     auto& line = connection.line;
     if (!line.next_due()) {
-        const auto limit = listener_ ? plant_.faults.idle_limit() : std::nullopt;
-        return !(limit && now - line.last_active() >= *limit && plant_.faults.take(Fault::Kind::drop_idle));
+        const auto limit = listener_ ? simulation_.faults.idle_limit() : std::nullopt;
+        return !(limit && now - line.last_active() >= *limit && simulation_.faults.take(Fault::Kind::drop_idle));
     }
     // A master that does not read its replies is dropped rather than waited for.
     for (auto bytes = line.take_due(SteadyClock::now()); !bytes.empty(); bytes = line.take_due(SteadyClock::now())) {

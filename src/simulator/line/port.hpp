@@ -16,7 +16,7 @@ using modbus::Descriptor;
 class Port {
 public:
     /// Throws UsageError for a bad URL, and std::runtime_error if it cannot listen there.
-    Port(std::string_view url, Plant& plant);
+    Port(std::string_view url, Simulation& simulation);
     Port(const Port&) = delete;
     Port& operator=(const Port&) = delete;
     ~Port();
@@ -44,7 +44,7 @@ private:
     bool receive(Connection& connection);
     bool flush(Connection& connection, Instant now);
 
-    Plant& plant_;
+    Simulation& simulation_;
     std::string url_;
     bool rtu_ = true;
     Descriptor listener_;

@@ -161,7 +161,7 @@ int quadrant_by_name(const PointName& name) {
 
 }  // namespace
 
-Meaning understand(std::string_view name, std::string_view unit) {
+Meaning meaning_of(std::string_view name, std::string_view unit) {
     const PointName words(name);
     const auto kind = kind_by_name(words);
     Meaning meaning;

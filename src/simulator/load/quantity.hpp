@@ -82,6 +82,6 @@ struct Meaning {
 };
 
 /// A name outside the vocabulary is understood by its unit where that is possible, and is otherwise `unknown`.
-Meaning understand(std::string_view name, std::string_view unit = {});
+Meaning meaning_of(std::string_view name, std::string_view unit = {});
 
 }  // namespace m2m::simulator

@@ -11,8 +11,8 @@ namespace m2m::simulator {
 class Meter;
 
 /// A Modbus exception code, or `accepted`.
-using Verdict = std::uint8_t;
-constexpr Verdict accepted = 0;
+using ReplyCode = std::uint8_t;
+constexpr ReplyCode accepted = 0;
 
 /// What a family of meters does beyond its profile. This base class adds nothing, and serves every other profile.
 /// A family works by the manual's addresses, so that a mistake in a profile or an adapter shows up against it.
@@ -31,10 +31,10 @@ public:
     /// What may be read besides the profile's registers.
     virtual std::vector<Span> readable() const { return {}; }
     /// These three give nothing to leave the request to the profile.
-    virtual std::optional<Verdict> read(const Span& /*span*/, Words& /*words*/) { return {}; }
-    virtual std::optional<Verdict> write(const Span& /*span*/, const Words& /*words*/) { return {}; }
+    virtual std::optional<ReplyCode> read(const Span& /*span*/, Words& /*words*/) { return {}; }
+    virtual std::optional<ReplyCode> write(const Span& /*span*/, const Words& /*words*/) { return {}; }
     /// A function other than reading and writing; `reply` holds the function code already.
-    virtual std::optional<Verdict> serve(std::span<const std::uint8_t> /*request*/, Bytes& /*reply*/) { return {}; }
+    virtual std::optional<ReplyCode> serve(std::span<const std::uint8_t> /*request*/, Bytes& /*reply*/) { return {}; }
 
     /// Registers of the profile have taken a new value, from the bus or from `set`.
     virtual void changed(const Span& /*span*/) {}

@@ -9,13 +9,13 @@ namespace {
 
 constexpr std::size_t plain_request_size = 5;  // the function, an address, and a count or a value
 
-Verdict serve_read(Meter& meter, const Span& span, Bytes& reply) {
+ReplyCode serve_read(Meter& meter, const Span& span, Bytes& reply) {
     if (span.count == 0) {
         return modbus::illegal_value;
     }
     Words words;
-    if (const auto verdict = meter.read(span, words); verdict != accepted) {
-        return verdict;
+    if (const auto code = meter.read(span, words); code != accepted) {
+        return code;
     }
     const auto size = holds_bits(span.table) ? (words.size() + 7) / 8 : words.size() * 2;
     reply.reserve(2 + size);
@@ -32,7 +32,7 @@ Verdict serve_read(Meter& meter, const Span& span, Bytes& reply) {
 }
 
 /// `data` is an address, a count, a number of bytes, and those bytes.
-Verdict serve_block_write(Meter& meter, Table table, std::span<const std::uint8_t> data) {
+ReplyCode serve_block_write(Meter& meter, Table table, std::span<const std::uint8_t> data) {
     constexpr std::size_t header = 5;
     if (data.size() <= header) {
         return modbus::illegal_value;
@@ -50,13 +50,13 @@ Verdict serve_block_write(Meter& meter, Table table, std::span<const std::uint8_
     return meter.write(span, words);
 }
 
-Verdict serve_function(Meter& meter, std::span<const std::uint8_t> request, Bytes& reply) {
+ReplyCode serve_function(Meter& meter, std::span<const std::uint8_t> request, Bytes& reply) {
     const auto function = request.front();
     if (!meter.profile().has_function(function)) {
         return modbus::illegal_function;
     }
-    if (const auto verdict = meter.family().serve(request, reply)) {
-        return *verdict;
+    if (const auto code = meter.family().serve(request, reply)) {
+        return *code;
     }
     if (function > 6 && !is_write(function)) {
         return modbus::illegal_function;
@@ -69,8 +69,8 @@ Verdict serve_function(Meter& meter, std::span<const std::uint8_t> request, Byte
         return serve_read(meter, *span, reply);
     }
     if (function == 23) {
-        const auto verdict = serve_block_write(meter, Table::holding, request.subspan(plain_request_size));
-        return verdict == accepted ? serve_read(meter, *span, reply) : verdict;
+        const auto code = serve_block_write(meter, Table::holding, request.subspan(plain_request_size));
+        return code == accepted ? serve_read(meter, *span, reply) : code;
     }
     reply = acknowledgement(request);
     if (function > 6) {
@@ -88,11 +88,11 @@ Verdict serve_function(Meter& meter, std::span<const std::uint8_t> request, Byte
 
 Bytes answer(Meter& meter, std::span<const std::uint8_t> request) {
     Bytes reply{request.front()};
-    const auto verdict = serve_function(meter, request, reply);
-    return verdict == accepted ? reply : exception_reply(request.front(), verdict);
+    const auto code = serve_function(meter, request, reply);
+    return code == accepted ? reply : exception_reply(request.front(), code);
 }
 
-Bytes exception_reply(std::uint8_t function, Verdict code) {
+Bytes exception_reply(std::uint8_t function, ReplyCode code) {
     return {static_cast<std::uint8_t>(function | 0x80U), code};
 }
 

@@ -7,7 +7,7 @@ namespace m2m::simulator {
 /// The meter's reply to a request. Both are PDUs: a function code and its data.
 Bytes answer(Meter& meter, std::span<const std::uint8_t> request);
 
-Bytes exception_reply(std::uint8_t function, Verdict code);
+Bytes exception_reply(std::uint8_t function, ReplyCode code);
 
 bool is_write(std::uint8_t function);
 

@@ -91,8 +91,8 @@ void Meter::adopt(const profile::Setup& setup) {
 
 Value Meter::starting_value(const profile::Point& point) const {
     const auto& setup = map_->layout().setup();
-    if (const auto fact = setup.find(point.name); fact != setup.end() && !is_null(fact->second)) {
-        return fact->second;
+    if (const auto entry = setup.find(point.name); entry != setup.end() && !is_null(entry->second)) {
+        return entry->second;
     }
     const bool is_text = point.encoding.type == profile::Type::string;
     if (point.name == "serial_number") {
@@ -200,12 +200,12 @@ void Meter::zero_counters(const Span& span) {
     }
 }
 
-Verdict Meter::read(const Span& span, Words& words) {
+ReplyCode Meter::read(const Span& span, Words& words) {
     if (span.count > (holds_bits(span.table) ? limits_.max_bits : limits_.max_registers)) {
         return modbus::illegal_value;
     }
-    if (const auto verdict = family_->read(span, words)) {
-        return *verdict;
+    if (const auto code = family_->read(span, words)) {
+        return *code;
     }
     if (!limits_.accepts(span)) {
         return modbus::illegal_address;

@@ -28,8 +28,8 @@ public:
     void advance(Instant now);
 
     // What the bus can do. Bits travel as words of 0 and 1.
-    Verdict read(const Span& span, Words& words);
-    Verdict write(const Span& span, const Words& words);
+    ReplyCode read(const Span& span, Words& words);
+    ReplyCode write(const Span& span, const Words& words);
 
     // What the control commands can do. All throw UsageError.
     Value get(std::string_view name);
@@ -69,7 +69,7 @@ private:
     bool assign(const Slot& slot, const Value& value);
     void store(const Span& span, const Words& words);
 
-    Verdict check_write(const Span& span, const Words& words) const;
+    ReplyCode check_write(const Span& span, const Words& words) const;
     void act_on(const profile::Command& command, const Span& span, const Words& words);
     void take_effect(const profile::Command& command, const Value& value);
 

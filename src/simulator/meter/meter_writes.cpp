@@ -26,14 +26,14 @@ Value written_value(profile::Point target, std::span<const std::uint16_t> words,
 
 }  // namespace
 
-Verdict Meter::write(const Span& span, const Words& words) {
+ReplyCode Meter::write(const Span& span, const Words& words) {
     accumulate();
-    if (const auto verdict = family_->write(span, words)) {
+    if (const auto code = family_->write(span, words)) {
         review_setup();
-        return *verdict;
+        return *code;
     }
-    if (const auto verdict = check_write(span, words); verdict != accepted) {
-        return verdict;
+    if (const auto code = check_write(span, words); code != accepted) {
+        return code;
     }
     const auto map = map_;  // acting on a command may replace it
     for (const auto& slot : map->slots()) {
@@ -49,16 +49,16 @@ Verdict Meter::write(const Span& span, const Words& words) {
     return accepted;
 }
 
-Verdict Meter::check_write(const Span& span, const Words& words) const {
-    std::vector<Verdict> verdicts(span.count, modbus::illegal_address);
+ReplyCode Meter::check_write(const Span& span, const Words& words) const {
+    std::vector<ReplyCode> codes(span.count, modbus::illegal_address);
     bool out_of_range = false;
     const auto check_step = [&](const profile::Step& step) {
         const auto place = span_of_step(step);
         for (std::uint32_t at = std::max(span.address, place.address); at < std::min(span.end(), place.end()); ++at) {
             const auto word = words[at - span.address];
-            auto& verdict = verdicts[at - span.address];
+            auto& code = codes[at - span.address];
             const bool is_known = word == 0 || word == step.words[at - place.address];
-            verdict = is_known || verdict == accepted ? accepted : modbus::illegal_value;
+            code = is_known || code == accepted ? accepted : modbus::illegal_value;
         }
     };
     for (const auto* command : map_->layout().commands()) {
@@ -71,7 +71,7 @@ Verdict Meter::check_write(const Span& span, const Words& words) const {
             const bool is_kept =
                 command->kind == profile::Command::Kind::setting && value == stored_value(*command->target);
             out_of_range = out_of_range || !(fits || is_kept);
-            std::fill_n(verdicts.begin() + (place.address - span.address), place.count, accepted);
+            std::fill_n(codes.begin() + (place.address - span.address), place.count, accepted);
         }
         for (const auto& choice : command->choices) {
             for (const auto& step : choice.steps) {
@@ -81,10 +81,10 @@ Verdict Meter::check_write(const Span& span, const Words& words) const {
             }
         }
     }
-    if (std::ranges::count(verdicts, modbus::illegal_address) > 0) {
+    if (std::ranges::count(codes, modbus::illegal_address) > 0) {
         return modbus::illegal_address;
     }
-    return out_of_range || std::ranges::count(verdicts, modbus::illegal_value) > 0 ? modbus::illegal_value : accepted;
+    return out_of_range || std::ranges::count(codes, modbus::illegal_value) > 0 ? modbus::illegal_value : accepted;
 }
 
 void Meter::act_on(const profile::Command& command, const Span& span, const Words& words) {

@@ -49,7 +49,7 @@ RegisterMap::RegisterMap(std::shared_ptr<const profile::Profile> profile, const 
         if (point->is_sum()) {
             continue;
         }
-        auto meaning = understand(point->name, point->unit);
+        auto meaning = meaning_of(point->name, point->unit);
         if (point->extreme != profile::Extreme::no) {
             meaning.is_max = point->extreme == profile::Extreme::max;
             meaning.is_min = !meaning.is_max;
@@ -103,8 +103,8 @@ const Slot* RegisterMap::find(std::string_view point) const {
 std::shared_ptr<const RegisterMap> RegisterMaps::get(const std::shared_ptr<const profile::Profile>& profile,
                                                      const profile::Setup& setup) {
     std::string key;
-    for (const auto& fact : setup) {
-        key += fact.first + '=' + to_text(fact.second) + '\n';
+    for (const auto& entry : setup) {
+        key += entry.first + '=' + to_text(entry.second) + '\n';
     }
     auto& known = maps_[{profile.get(), key}];
     auto map = known.lock();

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import paho.mqtt.client as paho
 
-from .process import PATIENCE, Process, accepts, free_port, wait_until
+from .process import TIMEOUT, Process, accepts, free_port, wait_until
 
 MOSQUITTO = shutil.which("mosquitto", path=os.environ["PATH"] + ":/usr/sbin")
 
@@ -76,7 +76,7 @@ class Client:
         self.wait_subscribed()
 
     def wait_subscribed(self):
-        assert self._subscribed.wait(PATIENCE)
+        assert self._subscribed.wait(TIMEOUT)
 
     def stop(self):
         self.paho.disconnect()

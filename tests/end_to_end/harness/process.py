@@ -13,11 +13,11 @@ from types import SimpleNamespace
 ROOT = Path(__file__).resolve().parents[3]
 EXECUTABLE = os.environ.get("METER2MQTT", str(ROOT / "build" / "bin" / "meter2mqtt"))
 # Generous, because it only bounds a failure: a passing test never waits this long.
-PATIENCE = int(os.environ.get("METER2MQTT_PATIENCE", "45"))
+TIMEOUT = int(os.environ.get("METER2MQTT_TEST_TIMEOUT", "45"))
 SANITIZER_MARKS = ("ERROR: AddressSanitizer", "ERROR: LeakSanitizer", "WARNING: ThreadSanitizer", "runtime error:")
 
 
-def wait_until(condition, what, timeout=PATIENCE):
+def wait_until(condition, what, timeout=TIMEOUT):
     """Returns the condition's first true result. `what` is text, or a function that gives it on failure."""
     deadline = time.monotonic() + timeout
     while not (result := condition()):
@@ -46,7 +46,7 @@ def accepts(port):
 
 def fetch(port, path, method="GET"):
     """An HTTP request to loopback; the result has `status` and `text`."""
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=PATIENCE)
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=TIMEOUT)
     try:
         connection.request(method, path)
         response = connection.getresponse()
@@ -61,7 +61,7 @@ def meter2mqtt(*arguments, env=None, cwd=None):
         [EXECUTABLE, *map(str, arguments)],
         capture_output=True,
         text=True,
-        timeout=PATIENCE * 3,
+        timeout=TIMEOUT * 3,
         env={**os.environ, **(env or {})},
         cwd=cwd,
     )
@@ -112,9 +112,9 @@ class Process:
         self.popen.send_signal(number)
 
     def wait_exit(self):
-        status = self.popen.wait(PATIENCE)
+        status = self.popen.wait(TIMEOUT)
         for reader in self._readers:
-            reader.join(PATIENCE)
+            reader.join(TIMEOUT)
         self.popen.stdin.close()
         assert not any(mark in self.log for mark in SANITIZER_MARKS), self.log
         return status

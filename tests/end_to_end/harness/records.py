@@ -8,7 +8,7 @@ import paho.mqtt.client as paho
 
 from .bridge import bus, device
 from .broker import Broker
-from .process import PATIENCE, wait_until
+from .process import TIMEOUT, wait_until
 from .raw_meter import words
 
 PROFILE = """
@@ -87,7 +87,7 @@ class Consumer:
         self._paho.connect("127.0.0.1", port)
         self._paho.subscribe("meter2mqtt/main/record/+", qos=1)
         self._paho.loop_start()
-        assert subscribed.wait(PATIENCE)
+        assert subscribed.wait(TIMEOUT)
 
     def stop(self):
         self._paho.disconnect()

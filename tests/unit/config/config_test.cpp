@@ -215,7 +215,7 @@ TEST_CASE("profiles that load side by side each report their own mistake") {
 }
 
 TEST_CASE("a thousand devices share one profile, and too many buses are refused") {
-    const auto fleet = [](std::size_t buses) {
+    const auto with_buses = [](std::size_t buses) {
         auto text = with_broker();
         for (std::size_t bus = 0; bus < buses; ++bus) {
             const auto key = "b" + std::to_string(bus);
@@ -227,10 +227,10 @@ TEST_CASE("a thousand devices share one profile, and too many buses are refused"
         return text;
     };
     const Folder folder;
-    const auto config = folder.load(fleet(250));
+    const auto config = folder.load(with_buses(250));
     REQUIRE(config.buses.size() == 250);
     CHECK(config.buses.front().devices.at(0).profile.get() == config.buses.back().devices.at(3).profile.get());
-    CHECK(folder.mistakes(fleet(modbus::max_links() + 1)).find("several bridges") != std::string::npos);
+    CHECK(folder.mistakes(with_buses(modbus::max_links() + 1)).find("several bridges") != std::string::npos);
 }
 
 TEST_CASE("a device equals itself after a reload, until its profile changes") {

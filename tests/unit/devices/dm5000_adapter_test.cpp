@@ -39,19 +39,19 @@ struct Dm5000Bench {
     std::string look() {
         std::string story;
         for (bool more = true; more;) {
-            const auto harvest = adapter->read_logs(meter, cursors);
-            REQUIRE(harvest);
-            for (const auto& record : harvest->batch.records) {
+            const auto progress = adapter->read_logs(meter, cursors);
+            REQUIRE(progress);
+            for (const auto& record : progress->batch.records) {
                 story += story.empty() ? "" : " ";
                 story += record.event_type == "gap" ? "gap:" + m2m::to_text(record.fields.at(1).value)
                                                     : m2m::to_text(record.sections.at(0).fields.at(0).value);
                 records.push_back(record);
             }
-            for (const auto& [log, text] : harvest->batch.cursors) {
+            for (const auto& [log, text] : progress->batch.cursors) {
                 cursors[log] = text;
                 ++commits;
             }
-            more = harvest->more;
+            more = progress->more;
         }
         return story;
     }

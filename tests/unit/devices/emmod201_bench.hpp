@@ -81,22 +81,22 @@ public:
     /// As the bus's worker does it. True if the round goes on.
     bool step() {
         const auto before = requests.size();
-        const auto harvest = reader_->step({[this](auto address, auto count) { return answer(address, count); },
-                                            [this] { return Instant{} + elapsed_; }, [this] { return now(); }},
-                                           cursors);
+        const auto progress = reader_->step({[this](auto address, auto count) { return answer(address, count); },
+                                             [this] { return Instant{} + elapsed_; }, [this] { return now(); }},
+                                            cursors);
         if (requests.size() > before + 1) {
             FAIL("a step made more than one request");
         }
-        if (!harvest || (!store_works && !harvest->batch.cursors.empty())) {
+        if (!progress || (!store_works && !progress->batch.cursors.empty())) {
             reader_->restart();
             return false;
         }
-        records.insert(records.end(), harvest->batch.records.begin(), harvest->batch.records.end());
-        for (const auto& [log, text] : harvest->batch.cursors) {
+        records.insert(records.end(), progress->batch.records.begin(), progress->batch.records.end());
+        for (const auto& [log, text] : progress->batch.cursors) {
             cursors[log] = text;
             ++commits;
         }
-        return harvest->more;
+        return progress->more;
     }
 
     /// One whole round, after long enough for any hold to end.

@@ -72,17 +72,17 @@ struct Pem735Rig {
 
     /// Whether the round goes on.
     bool step() {
-        auto harvest = meter->adapter().read_logs(*meter, cursors);
-        if (!harvest) {
+        auto progress = meter->adapter().read_logs(*meter, cursors);
+        if (!progress) {
             meter->adapter().restart_logs();
             return false;
         }
-        records.insert(records.end(), harvest->batch.records.begin(), harvest->batch.records.end());
-        for (const auto& [name, text] : harvest->batch.cursors) {
+        records.insert(records.end(), progress->batch.records.begin(), progress->batch.records.end());
+        for (const auto& [name, text] : progress->batch.cursors) {
             cursors[name] = text;
         }
-        settings_changed = settings_changed || harvest->settings_changed;
-        return harvest->more;
+        settings_changed = settings_changed || progress->settings_changed;
+        return progress->more;
     }
 
     /// Finishes a round, and gives all records since the last call in short: "0/1..3" for entries in a row,

@@ -53,7 +53,7 @@ TEST_CASE("copies follow each other, the last variable fastest, unless a step or
     CHECK(the_one_named(profile->points, "e_max_time").extreme == Extreme::no);
 }
 
-TEST_CASE("the conditions of block, row and value all apply, in the fact's own spelling") {
+TEST_CASE("the conditions of block, row and value all apply, in the set-up value's own spelling") {
     const auto profile = loaded(R"(
         option.wiring = { values = ["wye", "delta", "demo"], default = "WYE" }
         condition.big = { model = "a230" }

@@ -283,9 +283,9 @@ TEST_CASE("the EMMOD201's register 400 is a command, and its resets are masks") 
 
 TEST_CASE("a paced line answers when a real one would, and counts a missing silence") {
     SimulatedMeter meter("janitza-umg96-s2");
-    Plant plant{.fleet = meter.fleet(), .pace = modbus::Endpoint{.baud = 9600, .framing = {'N', 1}}};
+    Simulation simulation{.meters = meter.meters(), .pace = modbus::Endpoint{.baud = 9600, .framing = {'N', 1}}};
     auto now = SteadyClock::now();
-    Line line(plant, true, false, now);
+    Line line(simulation, true, false, now);
     const auto request = SimulatedMeter::bytes_of("01 03 03 E8 00 02 44 7B");
     const auto exchange = [&](std::chrono::microseconds pause) {
         line.receive(request, now += pause);
@@ -297,8 +297,8 @@ TEST_CASE("a paced line answers when a real one would, and counts a missing sile
     };
     CHECK(exchange(0us) == Approx((8 + 3.5 + 9) / 960).margin(5e-6));
     exchange(3700us);
-    CHECK(plant.traffic.silence_violations == 0);
+    CHECK(simulation.traffic.silence_violations == 0);
     exchange(3600us);
-    CHECK(plant.traffic.silence_violations == 1);
-    CHECK(plant.traffic.characters == 51);
+    CHECK(simulation.traffic.silence_violations == 1);
+    CHECK(simulation.traffic.characters == 51);
 }

@@ -3,8 +3,8 @@
 #include <string>
 
 #include "base/text.hpp"
-#include "simulator/fleet.hpp"
 #include "simulator/meter/functions.hpp"
+#include "simulator/simulated_meters.hpp"
 
 namespace m2m::simulator {
 
@@ -12,20 +12,20 @@ namespace m2m::simulator {
 class SimulatedMeter {
 public:
     explicit SimulatedMeter(const std::string& profile, const std::string& zone = "UTC")
-        : fleet_({.meters = {"1=" + profile},
-                  .profile_dirs = {SOURCE_DIR "/tests/unit/simulator"},
-                  .time_zone = zone,
-                  .quiet = true},
-                 now_) {}
+        : meters_({.meters = {"1=" + profile},
+                   .profile_dirs = {SOURCE_DIR "/tests/unit/simulator"},
+                   .time_zone = zone,
+                   .quiet = true},
+                  now_) {}
 
-    Meter* operator->() { return fleet_.find(1); }
-    Fleet& fleet() { return fleet_; }
+    Meter* operator->() { return meters_.find(1); }
+    SimulatedMeters& meters() { return meters_; }
 
     void wait(Duration duration) { (*this)->advance(now_ += duration); }
     double operator[](std::string_view point) { return to_number((*this)->get(point)).value(); }
     std::uint32_t log(std::string_view name, std::uint32_t count) { return (*this)->family().add_entries(name, count); }
 
-    std::string ask(std::string_view request) { return to_hex(answer(*fleet_.find(1), bytes_of(request))); }
+    std::string ask(std::string_view request) { return to_hex(answer(*meters_.find(1), bytes_of(request))); }
 
     static Bytes bytes_of(std::string_view hex) {
         Bytes bytes;
@@ -37,7 +37,7 @@ public:
 
 private:
     Instant now_ = SteadyClock::now();
-    Fleet fleet_;
+    SimulatedMeters meters_;
 };
 
 }  // namespace m2m::simulator

@@ -9,10 +9,10 @@ namespace m2m::config {
 
 /// The names that a configuration may use for one profile, over all its models and wirings. A thousand devices
 /// ask the same questions, so it remembers its answers.
-class Vocabulary {
+class ProfileNames {
 public:
     /// The profile must outlive it.
-    explicit Vocabulary(const profile::Profile& profile);
+    explicit ProfileNames(const profile::Profile& profile);
 
     /// Those of the profile, and those that every profile accepts.
     const std::vector<std::string>& groups() const { return groups_; }

@@ -1,4 +1,4 @@
-#include "devices/pem735/turn.hpp"
+#include "devices/pem735/log_batch_check.hpp"
 
 #include <algorithm>
 
@@ -7,11 +7,11 @@ namespace {
 
 constexpr std::uint64_t pointer_range = 1ULL << 32U;
 /// A pointer below the cursor has wrapped if that takes no more entries than this; otherwise its log was cleared.
-constexpr std::uint32_t longest_stride = 1U << 24U;
+constexpr std::uint32_t longest_step = 1U << 24U;
 
 bool went_back(const Cursor& cursor, std::uint32_t pointer) {
     const auto last = sequence_of(cursor.count);
-    return pointer < last && pointer - last > longest_stride;
+    return pointer < last && pointer - last > longest_step;
 }
 
 /// No entry is all zeros, for it has a date.
@@ -19,7 +19,7 @@ bool is_blank(Registers entry) {
     return std::ranges::all_of(entry, [](std::uint16_t word) { return word == 0; });
 }
 
-void extend(std::vector<Turn::Run>& runs, const Turn::Run& run) {
+void extend(std::vector<LogBatchCheck::Run>& runs, const LogBatchCheck::Run& run) {
     if (!runs.empty() && runs.back().loss == run.loss) {
         runs.back().last = run.last;
     } else {
@@ -29,7 +29,7 @@ void extend(std::vector<Turn::Run>& runs, const Turn::Run& run) {
 
 }  // namespace
 
-std::uint64_t Store::oldest(std::uint64_t head) const {
+std::uint64_t Storage::oldest(std::uint64_t head) const {
     if (!ring) {
         return 1;
     }
@@ -43,57 +43,60 @@ std::uint64_t Store::oldest(std::uint64_t head) const {
     return head > held ? head - held + 1 : 1;
 }
 
-Turn::Turn(const std::optional<Cursor>& cursor, std::uint32_t pointer, const Store& store, std::uint64_t most_entries)
-    : cursor_(cursor.value_or(Cursor{})), store_(store), pointer_(pointer), first_contact_(!cursor) {
+LogBatchCheck::LogBatchCheck(const std::optional<Cursor>& cursor, std::uint32_t pointer, const Storage& storage,
+                             std::uint64_t most_entries)
+    : cursor_(cursor.value_or(Cursor{})), storage_(storage), pointer_(pointer), first_contact_(!cursor) {
     head_ = cursor_.count;
-    if (went_back(cursor_, pointer) || store.depth == 0) {
+    if (went_back(cursor_, pointer) || storage.depth == 0) {
         return;
     }
     head_ += pointer - sequence_of(cursor_.count);
-    if (!store.ring) {
+    if (!storage.ring) {
         // The manual does not say whether the pointer stops with the recorder.
-        head_ = std::max(std::min<std::uint64_t>(head_, store.depth), cursor_.count);
+        head_ = std::max(std::min<std::uint64_t>(head_, storage.depth), cursor_.count);
     }
-    first_ = std::max(cursor_.count, store.oldest(head_));
+    first_ = std::max(cursor_.count, storage.oldest(head_));
     end_ = std::min(head_ + 1, first_ + most_entries);
 }
 
-std::uint32_t Turn::fingerprint_of(std::uint64_t count) const {
+std::uint32_t LogBatchCheck::fingerprint_of(std::uint64_t count) const {
     const auto words = entry(count);
-    return fingerprint(words.first(std::min(words.size(), store_.identifying)));
+    return fingerprint(words.first(std::min(words.size(), storage_.identifying)));
 }
 
-Turn::Outcome Turn::conclude(std::uint32_t later_pointer) {
-    const auto only = [&](Verdict verdict) { return Outcome{verdict, {}, cursor_, verdict == Verdict::advanced}; };
+LogBatchCheck::Outcome LogBatchCheck::conclude(std::uint32_t later_pointer) {
+    const auto only = [&](Conclusion conclusion) {
+        return Outcome{conclusion, {}, cursor_, conclusion == Conclusion::advanced};
+    };
     if (went_back(cursor_, pointer_)) {
-        return only(went_back(cursor_, later_pointer) ? Verdict::cleared : Verdict::void_turn);
+        return only(went_back(cursor_, later_pointer) ? Conclusion::cleared : Conclusion::inconsistent);
     }
     const auto later = std::min(later_pointer, doubted_pointer_.value_or(later_pointer));
-    if (later < pointer_ || later - pointer_ > longest_stride) {
-        return only(Verdict::void_turn);
+    if (later < pointer_ || later - pointer_ > longest_step) {
+        return only(Conclusion::inconsistent);
     }
-    if (entries_.empty() || (!store_.running && std::ranges::any_of(entries_, is_blank))) {
-        return only(Verdict::advanced);
+    if (entries_.empty() || (!storage_.running && std::ranges::any_of(entries_, is_blank))) {
+        return only(Conclusion::advanced);
     }
 
-    const auto oldest = std::max(first_, store_.oldest(head_ + (later - pointer_)));
+    const auto oldest = std::max(first_, storage_.oldest(head_ + (later - pointer_)));
     if (oldest > first_ && !doubted_pointer_) {
         doubted_pointer_ = later;
-        return only(Verdict::look_again);
+        return only(Conclusion::reread_pointer);
     }
 
     const bool anchored = cursor_.entry && oldest == cursor_.count && !entry(oldest).empty();
     const bool same_entry = anchored && fingerprint_of(oldest) == cursor_.entry;
-    const bool other_setup = cursor_.count != 0 && cursor_.setup && cursor_.setup != store_.setup;
+    const bool other_setup = cursor_.count != 0 && cursor_.setup && cursor_.setup != storage_.setup;
     if ((anchored || other_setup) && !same_entry) {
-        return only(Verdict::replaced);
+        return only(Conclusion::replaced);
     }
     // The meter kept its entries through a change of columns, and nothing says which of the unread ones have which.
     return other_setup ? advance(head_ + 1, "setup_changed") : advance(oldest, "overwritten");
 }
 
-Turn::Outcome Turn::advance(std::uint64_t oldest, std::string_view loss) const {
-    Outcome outcome{Verdict::advanced, {}, cursor_, false};
+LogBatchCheck::Outcome LogBatchCheck::advance(std::uint64_t oldest, std::string_view loss) const {
+    Outcome outcome{Conclusion::advanced, {}, cursor_, false};
     const auto unread = std::max(cursor_.count + 1, oldest);
     if (unread > cursor_.count + 1 && !first_contact_) {
         outcome.runs.push_back({cursor_.count + 1, unread - 1, loss});
@@ -104,7 +107,7 @@ Turn::Outcome Turn::advance(std::uint64_t oldest, std::string_view loss) const {
 
     auto& cursor = outcome.cursor;
     cursor.count = std::max(unread, end_) - 1;
-    cursor.setup = store_.setup;
+    cursor.setup = storage_.setup;
     if (cursor.count >= oldest && cursor.count < end_ && !is_blank(entry(cursor.count))) {
         cursor.entry = fingerprint_of(cursor.count);
     } else if (cursor.count != cursor_.count) {

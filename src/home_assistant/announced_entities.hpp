@@ -6,16 +6,16 @@
 namespace m2m::home_assistant {
 
 /// Remembers across restarts which discovery topics were used, and every entity that each has ever carried.
-class Ledger {
+class AnnouncedEntities {
 public:
     /// The store must outlive it.
-    explicit Ledger(records::Store& store) : store_(store) {}
+    explicit AnnouncedEntities(records::Store& store) : store_(store) {}
 
     std::vector<std::string> topics() const;
 
     /// To be called before the device is published. Returns the keys of the entities that it had and has no longer.
     /// They are never forgotten, since nothing tells when Home Assistant has seen their removal.
-    std::vector<std::string> enter(const std::string& topic, const Device& device);
+    std::vector<std::string> remember(const std::string& topic, const Device& device);
 
     void forget(const std::string& topic);
 

@@ -1,4 +1,4 @@
-#include "home_assistant/ledger.hpp"
+#include "home_assistant/announced_entities.hpp"
 
 #include <algorithm>
 #include <set>
@@ -19,7 +19,7 @@ std::string entities_owner(const std::string& topic) {
 
 }  // namespace
 
-std::vector<std::string> Ledger::topics() const {
+std::vector<std::string> AnnouncedEntities::topics() const {
     std::vector<std::string> topics;
     for (const auto& note : store_.notes().all(topics_owner)) {
         topics.push_back(note.first);
@@ -27,7 +27,7 @@ std::vector<std::string> Ledger::topics() const {
     return topics;
 }
 
-std::vector<std::string> Ledger::enter(const std::string& topic, const Device& device) {
+std::vector<std::string> AnnouncedEntities::remember(const std::string& topic, const Device& device) {
     const auto stored = store_.notes().all(entities_owner(topic))[entities_note];
     std::set<std::string> ever;
     for (const auto key : split(stored, '\n')) {
@@ -45,7 +45,7 @@ std::vector<std::string> Ledger::enter(const std::string& topic, const Device& d
     return {removed.begin(), removed.end()};
 }
 
-void Ledger::forget(const std::string& topic) {
+void AnnouncedEntities::forget(const std::string& topic) {
     store_.notes().set(entities_owner(topic), entities_note, "");
     store_.notes().set(topics_owner, topic, "");
 }

@@ -1,4 +1,4 @@
-#include "config/vocabulary.hpp"
+#include "config/profile_names.hpp"
 
 #include <fmt/core.h>
 
@@ -34,7 +34,7 @@ std::string hint_among(const std::vector<Named>& all, std::string_view pattern, 
 
 }  // namespace
 
-Vocabulary::Vocabulary(const profile::Profile& profile)
+ProfileNames::ProfileNames(const profile::Profile& profile)
     : profile_(profile), groups_{"live", "status", "energy", "means", "extremes", "logs", "harmonics", "settings"} {
     for (const auto& point : profile.points) {
         if (own_groups_.insert(point.group).second && std::ranges::find(groups_, point.group) == groups_.end()) {
@@ -43,19 +43,19 @@ Vocabulary::Vocabulary(const profile::Profile& profile)
     }
 }
 
-const std::vector<const profile::Point*>& Vocabulary::points(const std::string& pattern) {
+const std::vector<const profile::Point*>& ProfileNames::points(const std::string& pattern) {
     return matching(points_, profile_.points, pattern);
 }
 
-const std::vector<const profile::Command*>& Vocabulary::commands(const std::string& pattern) {
+const std::vector<const profile::Command*>& ProfileNames::commands(const std::string& pattern) {
     return matching(commands_, profile_.commands, pattern);
 }
 
-std::string Vocabulary::point_hint(std::string_view pattern) const {
+std::string ProfileNames::point_hint(std::string_view pattern) const {
     return hint_among(profile_.points, pattern, profile_.name);
 }
 
-std::string Vocabulary::command_hint(std::string_view pattern) const {
+std::string ProfileNames::command_hint(std::string_view pattern) const {
     return hint_among(profile_.commands, pattern, profile_.name);
 }
 

@@ -8,14 +8,14 @@
 namespace m2m::simulator {
 
 /// The simulated meters, by unit address.
-class Fleet {
+class SimulatedMeters {
 public:
     /// Throws UsageError.
-    Fleet(const Options& options, Instant start);
+    SimulatedMeters(const Options& options, Instant start);
 
     /// Null if there is none.
     Meter* find(int unit);
-    std::map<int, Meter>& meters() { return meters_; }
+    std::map<int, Meter>& by_unit() { return meters_; }
 
 private:
     RegisterMaps maps_;

@@ -1,4 +1,4 @@
-#include "config/fleet.hpp"
+#include "config/buses.hpp"
 
 #include <fmt/core.h>
 
@@ -29,9 +29,9 @@ std::string line_identity(const modbus::Endpoint& endpoint) {
     return error ? endpoint.path : port.string();
 }
 
-class FleetReader {
+class BusesReader {
 public:
-    explicit FleetReader(document::Mistakes& mistakes) : mistakes_(mistakes) {}
+    explicit BusesReader(document::Mistakes& mistakes) : mistakes_(mistakes) {}
 
     void open_catalog(const Node& list, const std::filesystem::path& folder) {
         std::vector<std::filesystem::path> folders;
@@ -100,7 +100,7 @@ public:
             device.bus = entry->bus.key;
             device.timeout = entry->timeout;
         }
-        read_device_keys(device, table, known != nullptr ? known->vocabulary.get() : nullptr);
+        read_device_keys(device, table, known != nullptr ? known->names.get() : nullptr);
         if (entry != nullptr && unit) {
             check_unit(entry->bus, device.unit, table["unit"]);
             entry->bus.devices.push_back(std::move(device));
@@ -128,7 +128,7 @@ private:
     };
     struct KnownProfile {
         std::shared_ptr<const profile::Profile> profile;
-        std::unique_ptr<Vocabulary> vocabulary;
+        std::unique_ptr<ProfileNames> names;
     };
 
     static void claim_key(const Node& table, std::map<std::string, std::string>& taken) {
@@ -183,7 +183,7 @@ private:
             return nullptr;
         }
         if (profile) {
-            return &(profiles_[key] = {profile, std::make_unique<Vocabulary>(*profile)});
+            return &(profiles_[key] = {profile, std::make_unique<ProfileNames>(*profile)});
         }
         if (catalog_is_whole_) {
             node.reject(fmt::format(R"(no profile "{}"{})", *name, document::alternatives(key, catalog_->names())));
@@ -253,8 +253,8 @@ std::span<const Node> named_sections(const Node& parent, std::size_t limit) {
 
 }  // namespace
 
-std::vector<Bus> read_fleet(const Node& root, const std::filesystem::path& folder, document::Mistakes& mistakes) {
-    FleetReader reader{mistakes};
+std::vector<Bus> read_buses(const Node& root, const std::filesystem::path& folder, document::Mistakes& mistakes) {
+    BusesReader reader{mistakes};
     reader.open_catalog(root["profile_dirs"], folder);
     const auto before = mistakes.count();
     const auto buses = named_sections(root["bus"], modbus::max_links());

@@ -5,7 +5,7 @@
 namespace m2m::devices::pem735 {
 
 /// How a log keeps its entries just now.
-struct Store {
+struct Storage {
     std::uint32_t depth = 0;  ///< 0: it cannot be read
     bool ring = true;         ///< or else it stops when full
     bool running = true;      ///< a recorder that is switched off answers with zeros
@@ -23,7 +23,7 @@ struct Store {
 /// The last entry of the turn before is read again, as the anchor that shows the log to be the same one. Nothing is
 /// believed until the second reading of the pointer: the first may have been a glitch, and the meter may have
 /// overwritten or cleared what was being read.
-class Turn {
+class LogBatchCheck {
 public:
     /// Entries `first` to `last`, by count.
     struct Run {
@@ -32,23 +32,24 @@ public:
         std::string_view loss;  ///< why they are lost; empty if they were read
     };
 
-    enum class Verdict {
-        void_turn,   ///< the two pointers do not fit together
-        look_again,  ///< entries seem overwritten; conclude() wants a third reading before it counts them as lost
-        cleared,     ///< the pointer went back
-        replaced,    ///< the anchor or the set-up shows that this is no longer the same log
+    enum class Conclusion {
+        inconsistent,    ///< the two pointers do not fit together
+        reread_pointer,  ///< entries seem overwritten; conclude() wants a third reading before it counts them as lost
+        cleared,         ///< the pointer went back
+        replaced,        ///< the anchor or the set-up shows that this is no longer the same log
         advanced,
     };
 
     struct Outcome {
-        Verdict verdict = Verdict::void_turn;
+        Conclusion conclusion = Conclusion::inconsistent;
         std::vector<Run> runs;
         Cursor cursor;
         bool finished = false;  ///< nothing more can be read until the pointer moves
     };
 
     /// With no cursor it starts at the oldest entry, and what came before that is not a loss.
-    Turn(const std::optional<Cursor>& cursor, std::uint32_t pointer, const Store& store, std::uint64_t most_entries);
+    LogBatchCheck(const std::optional<Cursor>& cursor, std::uint32_t pointer, const Storage& storage,
+                  std::uint64_t most_entries);
 
     /// The entry to read next, and how many are still wanted from there on.
     std::uint64_t next() const { return first_ + entries_.size(); }
@@ -70,7 +71,7 @@ private:
     Outcome advance(std::uint64_t oldest, std::string_view loss) const;
 
     Cursor cursor_;
-    Store store_;
+    Storage storage_;
     std::uint32_t pointer_;
     bool first_contact_;
     std::uint64_t head_ = 0;

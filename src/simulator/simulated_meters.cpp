@@ -1,4 +1,4 @@
-#include "simulator/fleet.hpp"
+#include "simulator/simulated_meters.hpp"
 
 #include <fmt/core.h>
 
@@ -25,11 +25,11 @@ std::vector<int> parse_units(std::string_view text) {
 }
 
 /// "PROFILE[,name=value...]"
-MeterConfig parse_setup(std::string_view text, profile::Catalog& catalog) {
+MeterConfig parse_meter(std::string_view text, profile::Catalog& catalog) {
     const auto parts = split(text, ',');
     const auto name = parts.empty() ? text : parts.front();
-    MeterConfig setup{catalog.find(name)};
-    if (!setup.profile) {
+    MeterConfig config{catalog.find(name)};
+    if (!config.profile) {
         const auto names = catalog.names();
         const auto hint = suggestion(name, names);
         throw UsageError(
@@ -40,9 +40,9 @@ MeterConfig parse_setup(std::string_view text, profile::Catalog& catalog) {
         if (equals == std::string_view::npos) {
             throw UsageError(fmt::format(R"("{}" has no value; write name=value, as in wiring=delta)", part));
         }
-        setup.values.emplace_back(trim(part.substr(0, equals)), trim(part.substr(equals + 1)));
+        config.values.emplace_back(trim(part.substr(0, equals)), trim(part.substr(equals + 1)));
     }
-    return setup;
+    return config;
 }
 
 }  // namespace
@@ -56,7 +56,7 @@ std::int64_t parse_whole(std::string_view text, std::int64_t least, std::int64_t
     return *number;
 }
 
-Fleet::Fleet(const Options& options, Instant start) {
+SimulatedMeters::SimulatedMeters(const Options& options, Instant start) {
     const auto zone = TimeZone::find(options.time_zone);
     if (!zone) {
         throw UsageError(fmt::format(R"(--time-zone: no zone "{}"; use a name like Europe/Berlin)", options.time_zone));
@@ -70,13 +70,13 @@ Fleet::Fleet(const Options& options, Instant start) {
             if (equals == std::string_view::npos || equals == 0) {
                 throw UsageError("write UNITS=PROFILE, as in 1=janitza-umg96-s2 or 1-4=bender-pem735");
             }
-            auto setup = parse_setup(text.substr(equals + 1), catalog);
-            setup.seed = options.seed;
-            setup.zone = *zone;
-            setup.quiet = options.quiet;
+            auto config = parse_meter(text.substr(equals + 1), catalog);
+            config.seed = options.seed;
+            config.zone = *zone;
+            config.quiet = options.quiet;
             for (const int unit : parse_units(text.substr(0, equals))) {
-                setup.unit = unit;
-                if (!meters_.try_emplace(unit, setup, maps_, start).second) {
+                config.unit = unit;
+                if (!meters_.try_emplace(unit, config, maps_, start).second) {
                     throw UsageError(fmt::format("unit {} is taken; give each meter its own", unit));
                 }
             }
@@ -86,7 +86,7 @@ Fleet::Fleet(const Options& options, Instant start) {
     }
 }
 
-Meter* Fleet::find(int unit) {
+Meter* SimulatedMeters::find(int unit) {
     const auto found = meters_.find(unit);
     return found == meters_.end() ? nullptr : &found->second;
 }

@@ -49,16 +49,6 @@ public:
         }
     }
 
-    void prepare_profiles(std::span<const Node> devices) {
-        std::set<std::string> names;
-        for (const auto& table : devices) {
-            if (const auto& name = table["profile"]; name.is_text()) {
-                names.insert(name.text().value_or(""));
-            }
-        }
-        catalog_->prepare(names);
-    }
-
     void add_bus(const Node& table) {
         auto& entry = buses_.emplace_back(BusEntry{.bus = {.key = table.key()}, .table = &table});
         claim_key(table, bus_keys_);
@@ -262,7 +252,6 @@ std::vector<Bus> read_buses(const Node& root, const std::filesystem::path& folde
     if (mistakes.count() != before) {
         return {};
     }
-    reader.prepare_profiles(devices);
     for (const auto& table : buses) {
         reader.add_bus(table);
     }

@@ -2,9 +2,8 @@
 
 #include <fmt/core.h>
 
-#include <future>
+#include <set>
 
-#include "base/embedded_file.hpp"
 #include "base/text.hpp"
 #include "document/text_file.hpp"
 #include "profile/loader/draft.hpp"
@@ -22,82 +21,56 @@ std::string profile_name_of(const std::filesystem::path& file) {
 
 }  // namespace
 
-struct Catalog::State {
-    std::map<std::string, const EmbeddedFile*> built_in;
-    std::map<std::string, std::filesystem::path> own;
-    std::map<std::string, std::shared_future<std::shared_ptr<const Profile>>> loaded;
-
-    void add_folder(const std::filesystem::path& folder) {
-        std::error_code error;
-        for (std::filesystem::directory_iterator entry{folder, error}, end; !error && entry != end;
-             entry.increment(error)) {
-            const auto& file = entry->path();
-            // Names with a leading dot are editors' locks, and what macOS leaves on a foreign disk.
-            if (lower_case(file.extension().string()) != ".toml" || file.filename().string().starts_with('.')) {
-                continue;
-            }
-            const auto [other, fresh] = own.emplace(profile_name_of(file), file);
-            if (std::error_code ignored; !fresh && !std::filesystem::equivalent(file, other->second, ignored)) {
-                throw UsageError(fmt::format(R"({} and {} are both the profile "{}"; rename one)",
-                                             other->second.string(), file.string(), other->first));
-            }
+void Catalog::add_folder(const std::filesystem::path& folder) {
+    std::error_code error;
+    for (std::filesystem::directory_iterator entry{folder, error}, end; !error && entry != end;
+         entry.increment(error)) {
+        const auto& file = entry->path();
+        // Names with a leading dot are editors' locks, and what macOS leaves on a foreign disk.
+        if (lower_case(file.extension().string()) != ".toml" || file.filename().string().starts_with('.')) {
+            continue;
         }
-        if (error) {
-            throw UsageError(
-                fmt::format("cannot read the profile folder {}: {}", folder.string(), lower_case(error.message())));
+        const auto [other, fresh] = own_.emplace(profile_name_of(file), file);
+        if (std::error_code ignored; !fresh && !std::filesystem::equivalent(file, other->second, ignored)) {
+            throw UsageError(fmt::format(R"({} and {} are both the profile "{}"; rename one)", other->second.string(),
+                                         file.string(), other->first));
         }
     }
-};
-
-Catalog::Catalog(const std::vector<std::filesystem::path>& folders) : state_(std::make_unique<State>()) {
-    for (const auto& file : builtin_profiles()) {
-        state_->built_in.emplace(profile_name_of(file.name), &file);
-    }
-    for (const auto& folder : folders) {
-        state_->add_folder(folder);
+    if (error) {
+        throw UsageError(
+            fmt::format("cannot read the profile folder {}: {}", folder.string(), lower_case(error.message())));
     }
 }
 
-Catalog::~Catalog() {
-    state_->loaded.clear();  // waits for the threads, which use the rest
+Catalog::Catalog(const std::vector<std::filesystem::path>& folders) {
+    for (const auto& file : builtin_profiles()) {
+        built_in_.emplace(profile_name_of(file.name), file);
+    }
+    for (const auto& folder : folders) {
+        add_folder(folder);
+    }
 }
 
 std::vector<std::string> Catalog::names() const {
     std::set<std::string> names;
-    for (const auto& entry : state_->built_in) {
+    for (const auto& entry : built_in_) {
         names.insert(entry.first);
     }
-    for (const auto& entry : state_->own) {
+    for (const auto& entry : own_) {
         names.insert(entry.first);
     }
     return {names.begin(), names.end()};
 }
 
-std::shared_ptr<const Profile> Catalog::load(const std::string& key) {
-    if (const auto own = state_->own.find(key); own != state_->own.end()) {
-        return parse(document::read_file(own->second), own->second);
-    }
-    const auto built_in = state_->built_in.find(key);
-    return built_in != state_->built_in.end() ? parse(built_in->second->text, built_in->second->name) : nullptr;
-}
-
-void Catalog::prepare(const std::set<std::string>& names) {
-    constexpr std::size_t most_threads = 8;
-    std::size_t threads = 0;
-    for (const auto& name : names) {
-        const auto key = lower_case(trim(name));
-        if (auto& profile = state_->loaded[key]; !profile.valid()) {
-            // With both policies it is deferred if no thread can be had.
-            const bool ahead = names.size() > 1 && threads++ < most_threads;
-            profile = std::async(ahead ? std::launch::async | std::launch::deferred : std::launch::deferred,
-                                 [this, key] { return load(key); });
-        }
-    }
-}
-
 std::shared_ptr<const Profile> Catalog::find(std::string_view name) {
-    prepare({std::string{name}});
-    return state_->loaded.at(lower_case(trim(name))).get();
+    const auto key = lower_case(trim(name));
+    auto& profile = loaded_[key];
+    if (!profile && own_.contains(key)) {
+        profile = parse(document::read_file(own_.at(key)), own_.at(key));
+    } else if (!profile && built_in_.contains(key)) {
+        profile = parse(built_in_.at(key).text, built_in_.at(key).name);
+    }
+    return profile;
 }
 
 std::shared_ptr<const Profile> Catalog::parse(std::string_view bytes, const std::filesystem::path& file) {
@@ -110,14 +83,14 @@ std::shared_ptr<const Profile> Catalog::parse(std::string_view bytes, const std:
     bool built_in = false;
     while (const auto& extends = files.back().root()["extends"]) {
         const auto parent = lower_case(extends.text().value_or(""));
-        const auto own = state_->own.find(parent);
-        const auto embedded = state_->built_in.find(parent);
+        const auto own = own_.find(parent);
+        const auto embedded = built_in_.find(parent);
         if (files.size() == longest_chain) {
             extends.reject("these profiles extend each other in a circle");
-        } else if (own != state_->own.end() && parent != name && !built_in) {
+        } else if (own != own_.end() && parent != name && !built_in) {
             files.emplace_back(document::read_file(own->second), own->second.string(), mistakes);
-        } else if (embedded != state_->built_in.end()) {
-            files.emplace_back(embedded->second->text, std::string{embedded->second->name}, mistakes);
+        } else if (embedded != built_in_.end()) {
+            files.emplace_back(embedded->second.text, std::string{embedded->second.name}, mistakes);
             built_in = true;
         } else if (parent == name) {
             extends.reject("a profile can extend its own name only if a built-in profile has it");

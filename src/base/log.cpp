@@ -8,6 +8,7 @@
 #include <atomic>
 
 #include "base/json_writer.hpp"
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 
 namespace m2m::log {
@@ -64,9 +65,7 @@ void write(Level level, std::string_view message) {
 void RepeatingFault::report(std::string_view message, Instant now) {
     // A few are remembered, because a bad line takes turns between two or three faults.
     constexpr std::size_t remembered = 8;
-    const auto known = std::find_if(entries_.begin(), entries_.end(),
-                                    [message](const Entry& entry) { return entry.message == message; });
-    if (known != entries_.end()) {
+    if (auto* known = find_by(entries_, &Entry::message, message)) {
         ++known->repeats;
         if (now - known->logged >= std::chrono::minutes{10}) {
             summarize(*known);

@@ -143,8 +143,7 @@ bool matches(std::string_view pattern, std::string_view name) {
 }
 
 bool matches_any(std::span<const std::string> patterns, std::string_view name) {
-    return std::any_of(patterns.begin(), patterns.end(),
-                       [name](const auto& pattern) { return matches(pattern, name); });
+    return std::ranges::any_of(patterns, [name](const auto& pattern) { return matches(pattern, name); });
 }
 
 std::string suggestion(std::string_view given, std::span<const std::string> known) {

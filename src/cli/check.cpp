@@ -28,7 +28,7 @@ std::string describe_grants(const config::Device& device) {
     std::vector<std::string> names;
     for (const auto& command : device.profile->commands) {
         if (device.allows(command) && command.kind != profile::Command::Kind::refused &&
-            std::ranges::find(names, command.name) == names.end()) {
+            !contains(names, command.name)) {
             names.push_back(command.name);
         }
     }
@@ -66,7 +66,7 @@ std::string describe_bus(const config::Bus& bus) {
         text += fmt::format("  predicted load: {:.1f} % of the line, without logs and the meters' own delays\n",
                             *load * 100);
     }
-    if (const auto advice = load && *load > 1 ? config::overload_advice(bus) : std::nullopt) {
+    if (const auto advice = config::overload_advice(bus)) {
         text += fmt::format("  warning: {}\n", *advice);
     }
     return text;

@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 #include <csignal>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "base/usage_error.hpp"
 #include "base/version.hpp"
@@ -153,10 +154,7 @@ std::string explain_usage(CLI::App& app, const CLI::ParseError& error, std::stri
     if (first_word.empty()) {
         return app.help();
     }
-    std::vector<std::string> names;
-    for (const auto* command : app.get_subcommands([](CLI::App*) { return true; })) {
-        names.push_back(command->get_name());
-    }
+    const auto names = names_of(app.get_subcommands([](CLI::App*) { return true; }), &CLI::App::get_name);
     return fmt::format("\"{}\" is not a command{}\nSee `meter2mqtt --help`.", first_word,
                        suggestion(first_word, names));
 }

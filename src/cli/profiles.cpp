@@ -76,10 +76,7 @@ std::string points_text(const profile::Profile& profile) {
 }
 
 std::string values_text(const profile::Command& command) {
-    std::vector<std::string> values;
-    for (const auto& choice : command.choices) {
-        values.push_back(choice.key.empty() ? "no value" : choice.key);
-    }
+    auto values = names_of(command.choices, [](auto& choice) { return choice.key.empty() ? "no value" : choice.key; });
     if (!command.target) {
         return command.choices.empty() ? "refused: " + command.refusal : join(values, ", ");
     }

@@ -55,9 +55,9 @@ std::string_view order_name(Order order) {
 }  // namespace
 
 Span parse_raw_span(std::string_view range, std::string_view table, int address_base, unsigned max_registers) {
-    const auto& tables = profile::table_keywords;
-    const auto* named = std::ranges::find_if(tables, [&](auto& each) { return each.first == lower_case(table); });
-    if (named == tables.end()) {
+    const auto* named = find_by(
+        profile::table_keywords, [](auto& each) { return each.first; }, lower_case(table));
+    if (named == nullptr) {
         throw UsageError(fmt::format(R"(--table: "{}" is not one of holding, input, coil, discrete)", table));
     }
     const auto interval = profile::loader::to_interval(range);

@@ -75,28 +75,28 @@ ReadTarget configured_target(const std::filesystem::path& file, const std::strin
 std::vector<std::string> chosen_groups(const profile::Profile& profile, const std::vector<std::string>& typed) {
     std::vector<std::string> known;
     for (const auto& point : profile.points) {
-        if (std::ranges::find(known, point.group) == known.end()) {
+        if (!contains(known, point.group)) {
             known.push_back(point.group);
         }
     }
     if (typed.empty()) {
-        return {std::ranges::find(known, "live") != known.end() ? "live" : known.front()};
+        return {contains(known, "live") ? "live" : known.front()};
     }
     known.emplace_back("all");
     std::vector<std::string> groups;
     for (const auto& list : typed) {
         for (const auto part : split(list, ',')) {
             auto group = lower_case(trim(part));
-            if (std::ranges::find(known, group) == known.end()) {
+            if (!contains(known, group)) {
                 throw UsageError(
                     fmt::format(R"({} has no group "{}"; choose from {})", profile.name, group, join(known, ", ")));
             }
-            if (std::ranges::find(groups, group) == groups.end()) {
+            if (!contains(groups, group)) {
                 groups.push_back(std::move(group));
             }
         }
     }
-    return std::ranges::find(groups, "all") != groups.end() ? std::vector<std::string>{} : groups;
+    return contains(groups, "all") ? std::vector<std::string>{} : groups;
 }
 
 std::string readings_as_json(std::span<const profile::Reading> readings) {

@@ -140,15 +140,11 @@ private:
             return nullptr;
         }
         const auto key = to_text(*name);
-        if (const auto known = bus_keys_.find(lower_case(key)); known != bus_keys_.end()) {
-            return &*std::ranges::find_if(buses_,
-                                          [&](const BusEntry& entry) { return entry.bus.key == known->second; });
+        const auto key_of = [](const BusEntry& entry) { return entry.bus.key; };
+        if (const auto known = lookup(bus_keys_, lower_case(key))) {
+            return find_by(buses_, key_of, *known);
         }
-        std::vector<std::string> keys;
-        keys.reserve(buses_.size());
-        for (const auto& entry : buses_) {
-            keys.push_back(entry.bus.key);
-        }
+        const auto keys = names_of(buses_, key_of);
         node.reject(fmt::format("there is no [bus.{}]{}", key,
                                 keys.empty() ? "; add one with its url" : document::alternatives(key, keys)));
         return nullptr;
@@ -185,7 +181,7 @@ private:
         if (bus.endpoint.transport != modbus::Transport::tcp && (unit == 0 || (unit > 247 && unit != 255))) {
             at.reject(fmt::format("on a serial line {} is {}; use 1 to 247, or 255", unit,
                                   unit == 0 ? "the broadcast address" : "reserved"));
-        } else if (const auto other = std::ranges::find(bus.devices, unit, &Device::unit); other != bus.devices.end()) {
+        } else if (const auto* other = find_by(bus.devices, &Device::unit, unit)) {
             at.reject(fmt::format(R"(device "{}" is unit {} of bus "{}" too; give each meter its own unit)", other->key,
                                   unit, bus.key));
         }

@@ -91,7 +91,7 @@ private:
             return;
         }
         for (const auto& option : device_.profile->options) {
-            if (std::ranges::find(common_device_keys, option.name) != common_device_keys.end()) {
+            if (contains(common_device_keys, option.name)) {
                 table_["profile"].reject(fmt::format(
                     R"(the profile's option "{}" is a key of every device; rename the option)", option.name));
                 continue;
@@ -111,7 +111,7 @@ private:
     void read_by_group(const Node& table, std::map<std::string, Duration, std::less<>>& intervals, Duration least) {
         for (const auto& member : table.members()) {
             const auto group = lower_case(trim(member.key()));
-            if (names_ != nullptr && std::ranges::find(names_->groups(), group) == names_->groups().end()) {
+            if (names_ != nullptr && !contains(names_->groups(), group)) {
                 member.reject(fmt::format(R"({} has no group "{}"{})", device_.profile->name, group,
                                           document::alternatives(group, names_->groups())));
             }

@@ -23,12 +23,7 @@ const std::vector<const Named*>& matching(std::map<std::string, std::vector<cons
 
 template <typename Named>
 std::string hint_among(const std::vector<Named>& all, std::string_view pattern, std::string_view profile) {
-    std::vector<std::string> names;
-    names.reserve(all.size());
-    for (const auto& each : all) {
-        names.push_back(each.name);
-    }
-    const auto nearest = suggestion(pattern, names);
+    const auto nearest = suggestion(pattern, names_of(all, &Named::name));
     return nearest.empty() ? fmt::format("; `meter2mqtt profiles {}` lists them", profile) : nearest;
 }
 
@@ -37,7 +32,7 @@ std::string hint_among(const std::vector<Named>& all, std::string_view pattern, 
 ProfileNames::ProfileNames(const profile::Profile& profile)
     : profile_(profile), groups_{"live", "status", "energy", "means", "extremes", "logs", "harmonics", "settings"} {
     for (const auto& point : profile.points) {
-        if (own_groups_.insert(point.group).second && std::ranges::find(groups_, point.group) == groups_.end()) {
+        if (own_groups_.insert(point.group).second && !contains(groups_, point.group)) {
             groups_.push_back(point.group);
         }
     }

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <tuple>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "base/usage_error.hpp"
 
@@ -39,7 +40,7 @@ void Mistakes::adopt(std::string_view lines) {
 
 void Mistakes::keep(Entry entry) {
     ++count_;
-    if (std::ranges::find(entries_, entry.text, &Entry::text) != entries_.end()) {
+    if (find_by(entries_, &Entry::text, entry.text) != nullptr) {
         return;
     }
     if (entries_.size() == most_mistakes) {
@@ -51,12 +52,7 @@ void Mistakes::keep(Entry entry) {
 std::string Mistakes::report() const {
     auto sorted = entries_;
     std::ranges::stable_sort(sorted, {}, [](const Entry& entry) { return std::tie(entry.file, entry.line); });
-    std::string lines;
-    for (const auto& entry : sorted) {
-        lines += lines.empty() ? "" : "\n";
-        lines += entry.text;
-    }
-    return lines;
+    return join(names_of(sorted, &Entry::text), "\n");
 }
 
 void Mistakes::throw_if_any() const {

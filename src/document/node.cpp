@@ -14,14 +14,8 @@ namespace m2m::document {
 
 const Node& Node::operator[](std::string_view key) const {
     static const Node absent;
-    if (is_table()) {
-        for (const auto& child : children_) {
-            if (child.key_ == key) {
-                return child;
-            }
-        }
-    }
-    return absent;
+    const auto* child = is_table() ? find_by(children_, &Node::key_, key) : nullptr;
+    return child != nullptr ? *child : absent;
 }
 
 const Node& Node::required(std::string_view key, std::string_view hint) const {
@@ -50,7 +44,7 @@ std::span<const Node> Node::items() const {
 
 bool Node::expect_table(std::span<const std::string_view> known) const {
     for (const auto& member : members()) {
-        if (std::ranges::find(known, member.key_) == known.end()) {
+        if (!contains(known, member.key_)) {
             const std::vector<std::string> names{known.begin(), known.end()};
             const auto where = path();
             source_->mistakes.add(source_->file, member.line_,

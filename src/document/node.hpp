@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "base/lookup.hpp"
 #include "base/usage_error.hpp"
 #include "base/value.hpp"
 
@@ -70,12 +71,7 @@ public:
         if (!*this) {
             return std::nullopt;
         }
-        std::vector<std::string> words;
-        words.reserve(meanings.size());
-        for (const auto& meaning : meanings) {
-            words.emplace_back(meaning.first);
-        }
-        const auto index = one_of(words);
+        const auto index = one_of(keys_of(meanings));
         return index ? std::optional<T>{meanings[*index].second} : std::nullopt;
     }
     template <typename T>

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <set>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 
 namespace m2m::home_assistant {
@@ -20,11 +21,7 @@ std::string entities_owner(const std::string& topic) {
 }  // namespace
 
 std::vector<std::string> AnnouncedEntities::topics() const {
-    std::vector<std::string> topics;
-    for (const auto& note : store_.notes().all(topics_owner)) {
-        topics.push_back(note.first);
-    }
-    return topics;
+    return keys_of(store_.notes().all(topics_owner));
 }
 
 std::vector<std::string> AnnouncedEntities::remember(const std::string& topic, const Device& device) {

@@ -6,6 +6,7 @@
 #include <cmath>
 
 #include "base/json_writer.hpp"
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "home_assistant/naming.hpp"
 #include "home_assistant/sensors.hpp"
@@ -102,12 +103,8 @@ Entity as_number(Entity entity, const Command& command, const Feedback& feedback
 }
 
 std::vector<Entity> choice_entities(const Command& command, const std::string& topic, const Feedback& feedback) {
-    std::vector<std::string> keys;
-    keys.reserve(command.choices.size());
-    for (const auto& choice : command.choices) {
-        keys.push_back(choice.key);
-    }
-    if (std::ranges::find(keys, "") == keys.end()) {
+    const auto keys = names_of(command.choices, &profile::Choice::key);
+    if (!contains(keys, "")) {
         return {as_select(control("select", command, topic), keys, feedback)};
     }
     // What also works with no value is an action, such as a reset of all or of a part, and has no state to select.

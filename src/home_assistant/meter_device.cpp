@@ -4,6 +4,7 @@
 #include <array>
 #include <set>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "home_assistant/controls.hpp"
 #include "home_assistant/naming.hpp"
@@ -59,23 +60,19 @@ constexpr auto useful_points = std::to_array<std::string_view>({
 });
 constexpr auto watched_logs = std::to_array<std::string_view>({"event", "power_quality", "command"});
 
-bool is_among(std::span<const std::string_view> names, std::string_view name) {
-    return std::ranges::find(names, name) != names.end();
-}
-
 Rank rank_of(const profile::Point& point, const profile::Layout& layout) {
     using profile::Edge;
-    if (is_among(essential_points, point.name)) {
+    if (contains(essential_points, point.name)) {
         return Rank::essential;
     }
-    if (is_among(line_voltages, point.name)) {
+    if (contains(line_voltages, point.name)) {
         return layout.find_point("voltage_l1_n") == nullptr ? Rank::essential : Rank::useful;
     }
     const auto role = role_of(point);
     if (point.name == "tariff" || point.name == "alarm" || role == Edge::input) {
         return Rank::state;
     }
-    if (is_among(useful_points, point.name) || role == Edge::relay || role == Edge::output) {
+    if (contains(useful_points, point.name) || role == Edge::relay || role == Edge::output) {
         return Rank::useful;
     }
     if (role == Edge::alarm || role == Edge::overrange) {
@@ -164,10 +161,10 @@ private:
             entity.set("qos", std::int64_t{1});
             entity.options = log.event_types;
             // A full outbox leaves a gap in any log.
-            if (std::ranges::find(entity.options, "gap") == entity.options.end()) {
+            if (!contains(entity.options, "gap")) {
                 entity.options.emplace_back("gap");
             }
-            all_.push_back({std::move(entity), is_among(watched_logs, log.name) ? Rank::log : Rank::never});
+            all_.push_back({std::move(entity), contains(watched_logs, log.name) ? Rank::log : Rank::never});
         }
     }
 
@@ -182,8 +179,8 @@ Fields details_of(const devices::Description& meter, const mqtt::Topics& topics)
     Fields details{{"name", meter.config->name}, {"via_device", device_id(topics.base(), bridge_key)}};
     for (const auto& [name, key] : {std::pair{"vendor", "mf"}, std::pair{"model", "mdl"}, std::pair{"firmware", "sw"},
                                     std::pair{"serial_number", "sn"}}) {
-        const auto field = std::ranges::find(meter.identity, name, &Field::name);
-        if (field != meter.identity.end() && !is_null(field->value)) {
+        const auto* field = find_by(meter.identity, &Field::name, name);
+        if (field != nullptr && !is_null(field->value)) {
             details.push_back({key, to_text(field->value)});
         }
     }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "config/config.hpp"
 
@@ -32,8 +33,8 @@ std::string readable_word(std::string_view word) {
         {"mac", "MAC"}, {"max", "maximum"},      {"min", "minimum"}, {"n", "N"},       {"pe", "PE"},  {"phi", "φ"},
         {"rms", "RMS"}, {"tdd", "TDD"},          {"thd", "THD"},     {"tihd", "TIHD"}, {"vt", "VT"},
     };
-    if (const auto found = spellings.find(word); found != spellings.end()) {
-        return std::string{found->second};
+    if (const auto spelling = lookup(spellings, word)) {
+        return std::string{*spelling};
     }
     for (const auto& [letter, meaning] : {std::pair{'l', "L"}, std::pair{'h', "order "}, std::pair{'t', "tariff "}}) {
         if (is_numbered(word, letter)) {

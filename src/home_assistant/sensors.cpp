@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "base/lookup.hpp"
 #include "home_assistant/naming.hpp"
 
 namespace m2m::home_assistant {
@@ -48,10 +49,8 @@ Quantity quantity_of(const Point& point) {
     if (point.unit.empty() && (point.name.starts_with("power_factor") || point.name.starts_with("cos_phi"))) {
         return {"", "power_factor", 2};
     }
-    for (const auto& quantity : quantities) {
-        if (quantity.unit == point.unit) {
-            return quantity;
-        }
+    if (const auto* quantity = find_by(quantities, &Quantity::unit, point.unit)) {
+        return *quantity;
     }
     const bool fractional = point.encoding.type == Type::f32 || point.encoding.type == Type::f64 || point.scale < 1;
     return {point.unit, "", fractional && point.counter == Counter::no ? 2 : 0};
@@ -140,7 +139,7 @@ std::vector<std::string> enumerated_values(const Point& point) {
     std::vector<std::string> values;
     for (const auto& entry : *point.enumeration) {
         auto text = to_text(entry.second);
-        if (!is_null(entry.second) && std::ranges::find(values, text) == values.end()) {
+        if (!is_null(entry.second) && !contains(values, text)) {
             values.push_back(std::move(text));
         }
     }

@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "base/embedded_file.hpp"
+#include "base/lookup.hpp"
 #include "http/metrics.hpp"
 #include "http/page_data.hpp"
 
@@ -32,14 +33,13 @@ std::string stuck_workers(const Status& status) {
 }
 
 void serve_file(std::string_view name, httplib::Response& response) {
-    for (const auto& file : page_files()) {
-        if (file.name == name) {
-            const auto* type = name.ends_with(".js")    ? "text/javascript"
-                               : name.ends_with(".css") ? "text/css"
-                                                        : "text/html";
-            response.set_content(file.text.data(), file.text.size(), std::string{type} + "; charset=utf-8");
-            return;
-        }
+    const auto files = page_files();
+    if (const auto* file = find_by(files, &EmbeddedFile::name, name)) {
+        const auto* type = name.ends_with(".js")    ? "text/javascript"
+                           : name.ends_with(".css") ? "text/css"
+                                                    : "text/html";
+        response.set_content(file->text.data(), file->text.size(), std::string{type} + "; charset=utf-8");
+        return;
     }
     response.status = 404;
     response.set_content("not found; there are /, /healthz, /readyz and /metrics\n", plain_text);

@@ -2,8 +2,6 @@
 
 #include <fmt/core.h>
 
-#include <set>
-
 #include "base/text.hpp"
 #include "document/text_file.hpp"
 #include "profile/loader/draft.hpp"
@@ -52,14 +50,11 @@ Catalog::Catalog(const std::vector<std::filesystem::path>& folders) {
 }
 
 std::vector<std::string> Catalog::names() const {
-    std::set<std::string> names;
-    for (const auto& entry : built_in_) {
-        names.insert(entry.first);
-    }
-    for (const auto& entry : own_) {
-        names.insert(entry.first);
-    }
-    return {names.begin(), names.end()};
+    const auto built_in = keys_of(built_in_);
+    const auto own = keys_of(own_);
+    std::vector<std::string> names;
+    std::ranges::set_union(built_in, own, std::back_inserter(names));
+    return names;
 }
 
 std::shared_ptr<const Profile> Catalog::find(std::string_view name) {

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/lookup.hpp"
+
 namespace m2m::profile {
 namespace {
 
@@ -30,8 +32,7 @@ std::optional<Factor> factor_of(const Point& point, const Setup& setup) {
         }
     }
     if (!point.exponent.empty()) {
-        const auto entry = setup.find(point.exponent);
-        const auto power = entry != setup.end() ? to_number(entry->second) : std::nullopt;
+        const auto power = to_number(lookup(setup, point.exponent).value_or(Null{}));
         if (!power || std::abs(*power) > 30) {
             return std::nullopt;
         }
@@ -52,7 +53,7 @@ bool is_marked_invalid(const Point& point, const Value& raw) {
         return beyond(*real);
     }
     const auto* integer = std::get_if<std::int64_t>(&raw);
-    return integer != nullptr && std::find(point.invalid.begin(), point.invalid.end(), *integer) != point.invalid.end();
+    return integer != nullptr && contains(point.invalid, *integer);
 }
 
 Value look_up(const Enumeration& enumeration, const Value& raw) {
@@ -61,8 +62,7 @@ Value look_up(const Enumeration& enumeration, const Value& raw) {
     if (!code || std::trunc(*code) != *code || std::abs(*code) > 0x1p62) {
         return {};
     }
-    const auto entry = enumeration.find(static_cast<std::int64_t>(*code));
-    return entry != enumeration.end() ? entry->second : Value{};
+    return lookup(enumeration, static_cast<std::int64_t>(*code)).value_or(Null{});
 }
 
 Value scaled(const Point& point, Value raw, std::span<const std::uint16_t> remainder, const Setup& setup) {
@@ -136,10 +136,9 @@ bool encode(const Point& point, const Value& value, std::span<std::uint16_t> wor
         return time != nullptr && encode_clock(encoding, zone.to_local(*time), words);
     }
     if (point.enumeration) {
-        const auto text = to_text(value);
-        const auto entry = std::find_if(point.enumeration->begin(), point.enumeration->end(),
-                                        [&text](const auto& each) { return to_text(each.second) == text; });
-        return entry != point.enumeration->end() && encode_raw(encoding, entry->first, words);
+        const auto* entry = find_by(
+            *point.enumeration, [](auto& each) { return to_text(each.second); }, to_text(value));
+        return entry != nullptr && encode_raw(encoding, entry->first, words);
     }
     const auto factor = factor_of(point, context.setup);
     if (!factor) {

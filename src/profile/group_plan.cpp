@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <unordered_map>
 
+#include "base/lookup.hpp"
 #include "profile/layout.hpp"
 
 namespace m2m::profile {
@@ -49,10 +50,8 @@ private:
                     group_.sources[index].summands.push_back(summand);
                 }
             }
-            auto& exponents = group_.exponents;
-            if (const auto exponent = need(point.exponent);
-                exponent >= 0 && std::find(exponents.begin(), exponents.end(), exponent) == exponents.end()) {
-                exponents.push_back(exponent);
+            if (const auto exponent = need(point.exponent); exponent >= 0 && !contains(group_.exponents, exponent)) {
+                group_.exponents.push_back(exponent);
             }
         }
     }
@@ -88,9 +87,8 @@ private:
         for (std::size_t index = 0; index < group_.sources.size(); ++index) {
             const auto& source = group_.sources[index];
             if (!source.point->time_point.empty()) {
-                if (const auto time = indices_.find(layout_.find_point(source.point->time_point));
-                    time != indices_.end()) {
-                    bind(index, time->second);
+                if (const auto time = lookup(indices_, layout_.find_point(source.point->time_point))) {
+                    bind(index, *time);
                 }
             }
             for (const auto summand : source.summands) {

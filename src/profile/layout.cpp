@@ -4,6 +4,7 @@
 #include <mutex>
 #include <set>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 
 namespace m2m::profile {
@@ -52,7 +53,7 @@ ReadLimits limits_of(const Profile& profile, const Setup& setup, std::span<const
 }  // namespace
 
 std::optional<std::size_t> Group::index_of(std::string_view point) const {
-    const auto found = std::find_if(points.begin(), points.end(), [point](auto* each) { return each->name == point; });
+    const auto found = std::ranges::find(points, point, &Point::name);
     return found != points.end() ? std::optional<std::size_t>{found - points.begin()} : std::nullopt;
 }
 
@@ -76,17 +77,16 @@ Layout::Layout(std::shared_ptr<const Profile> profile, Setup setup, const Select
             continue;
         }
         points_.push_back(&point);
-        if (std::binary_search(deciding.begin(), deciding.end(), point.name)) {
+        if (std::ranges::binary_search(deciding, point.name)) {
             setup_points.push_back(&point);
         }
         if (selection.takes(point.name)) {
-            const auto group = std::find_if(groups_.begin(), groups_.end(),
-                                            [&point](const Group& each) { return each.name == point.group; });
-            (group != groups_.end() ? *group : groups_.emplace_back(Group{point.group})).points.push_back(&point);
+            auto* group = find_by(groups_, &Group::name, point.group);
+            (group != nullptr ? *group : groups_.emplace_back(Group{point.group})).points.push_back(&point);
         }
     }
     limits_ = limits_of(*profile_, setup_, points_, refused);
-    std::sort(points_.begin(), points_.end(), [](auto* left, auto* right) { return left->name < right->name; });
+    std::ranges::sort(points_, {}, &Point::name);
     for (auto& group : groups_) {
         group = make_group(group.name, group.points);
     }
@@ -100,20 +100,16 @@ Layout::Layout(std::shared_ptr<const Profile> profile, Setup setup, const Select
 }
 
 const Group* Layout::find_group(std::string_view name) const {
-    const auto found = std::find_if(groups_.begin(), groups_.end(), [name](auto& each) { return each.name == name; });
-    return found != groups_.end() ? &*found : nullptr;
+    return find_by(groups_, &Group::name, name);
 }
 
 const Point* Layout::find_point(std::string_view name) const {
-    const auto found =
-        std::lower_bound(points_.begin(), points_.end(), name,
-                         [](const Point* point, std::string_view wanted) { return point->name < wanted; });
+    const auto found = std::ranges::lower_bound(points_, name, {}, &Point::name);
     return found != points_.end() && (*found)->name == name ? *found : nullptr;
 }
 
 const Command* Layout::find_command(std::string_view name) const {
-    const auto found =
-        std::find_if(commands_.begin(), commands_.end(), [name](auto* each) { return each->name == name; });
+    const auto found = std::ranges::find(commands_, name, &Command::name);
     return found != commands_.end() ? *found : nullptr;
 }
 
@@ -185,7 +181,7 @@ Setup assumed_setup(const Profile& profile, Setup options) {
     for (std::size_t known = 0; known != setup.size() + 1;) {
         known = setup.size() + 1;
         for (const auto& point : profile.points) {
-            if (std::binary_search(names.begin(), names.end(), point.name) && applies(point.when, setup)) {
+            if (std::ranges::binary_search(names, point.name) && applies(point.when, setup)) {
                 const bool guess = is_null(point.initial);
                 setup.try_emplace(point.name, !guess                ? point.initial
                                               : point.enumeration   ? point.enumeration->begin()->second

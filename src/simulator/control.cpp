@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "base/json_writer.hpp"
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "base/usage_error.hpp"
 
@@ -33,13 +34,9 @@ constexpr auto verbs = std::to_array<Verb>({
 });
 
 void check_usage(std::string_view name, std::size_t arguments) {
-    const auto* verb = std::ranges::find(verbs, name, &Verb::name);
-    if (verb == verbs.end()) {
-        std::vector<std::string> names;
-        names.reserve(verbs.size());
-        for (const auto& each : verbs) {
-            names.emplace_back(each.name);
-        }
+    const auto* verb = find_by(verbs, &Verb::name, name);
+    if (verb == nullptr) {
+        const auto names = names_of(verbs, &Verb::name);
         throw UsageError(fmt::format(R"(no command "{}"; use one of {})", name, join(names, ", ")));
     }
     if (arguments < verb->least || arguments > verb->most) {
@@ -49,7 +46,7 @@ void check_usage(std::string_view name, std::size_t arguments) {
 
 void check_log(Meter& meter, std::string_view log) {
     const auto logs = meter.family().logs();
-    if (std::ranges::find(logs, log) == logs.end()) {
+    if (!contains(logs, log)) {
         throw UsageError(fmt::format(R"({} has no log "{}"; it has {})", meter.profile().name, log,
                                      logs.empty() ? "none" : join(logs, ", ")));
     }

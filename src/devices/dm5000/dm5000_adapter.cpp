@@ -2,6 +2,7 @@
 #include <utility>
 
 #include "base/log.hpp"
+#include "base/lookup.hpp"
 #include "devices/dm5000/mean_history.hpp"
 #include "devices/meter.hpp"
 
@@ -18,8 +19,7 @@ std::optional<std::string> product_name(const modbus::Bytes& id) {
         {{0x0B, 0xFF}, "AM1000"}, {{0x0C, 0xFF}, "AM2000"}, {{0x0D, 0xFF}, "AM3000"}, {{0x0E, 0xFF}, "PQ3000"},
         {{0x0F, 0xFF}, "PQ5000"}, {{0x10, 0xFF}, "DM5000"}, {{0x11, 0xFF}, "CU3000"}, {{0x12, 0xFF}, "CU5000"},
         {{0x13, 0xFF}, "PQ1000"}};
-    const auto found = id.size() < 2 ? products.end() : products.find({id[0], id[1]});
-    return found == products.end() ? std::nullopt : std::optional{found->second};
+    return id.size() < 2 ? std::nullopt : lookup(products, std::pair<int, int>{id[0], id[1]});
 }
 
 class Dm5000Adapter final : public Adapter {
@@ -54,10 +54,10 @@ public:
         }
 
         // A batch that was not stored comes again, and by then its interval is no longer fresh.
-        const auto stored = cursors.find(log_name);
-        const bool watching = stored != cursors.end() && stored->second == expected_cursor_;
+        const auto stored = lookup(cursors, log_name);
+        const bool watching = stored == expected_cursor_;
         auto batch = follow_history(cursors, history, {utc_now(), watching, meter.config().backfill});
-        expected_cursor_ = batch.cursors.empty() ? stored->second : batch.cursors.begin()->second;
+        expected_cursor_ = batch.cursors.empty() ? *stored : batch.cursors.begin()->second;
         return LogProgress{.batch = std::move(batch)};
     }
 

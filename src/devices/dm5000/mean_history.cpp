@@ -5,6 +5,8 @@
 #include <cmath>
 #include <sstream>
 
+#include "base/lookup.hpp"
+
 namespace m2m::devices::dm5000 {
 namespace {
 
@@ -86,14 +88,12 @@ std::optional<std::size_t> find_shift(const History& before, const History& now)
 }
 
 bool has_no_overlap(const records::Cursors& cursors, const History& history) {
-    const auto stored = cursors.find(log_name);
-    const auto cursor = stored == cursors.end() ? std::nullopt : parse_cursor(stored->second);
+    const auto cursor = parse_cursor(lookup(cursors, log_name).value_or(""));
     return cursor && !find_shift(cursor->seen, history);
 }
 
 records::Batch follow_history(const records::Cursors& cursors, const History& history, const ReadContext& context) {
-    const auto stored = cursors.find(log_name);
-    const auto known = stored == cursors.end() ? std::nullopt : parse_cursor(stored->second);
+    const auto known = parse_cursor(lookup(cursors, log_name).value_or(""));
     if (known && known->seen == history) {
         return {};
     }
@@ -112,7 +112,7 @@ records::Batch follow_history(const records::Cursors& cursors, const History& hi
     };
 
     std::size_t unread = 0;
-    if (stored == cursors.end()) {
+    if (!cursors.contains(log_name)) {
         unread = context.backfill ? filled_depth(history) : 0;
     } else if (!known) {
         add_gap("cursor_unreadable");

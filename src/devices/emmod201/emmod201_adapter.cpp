@@ -1,16 +1,12 @@
 #include <algorithm>
 
+#include "base/lookup.hpp"
 #include "devices/emmod201/logger_reader.hpp"
 #include "devices/meter.hpp"
 
 namespace m2m::devices {
 namespace emmod201 {
 namespace {
-
-Value find_value(const profile::Setup& setup, std::string_view name) {
-    const auto found = setup.find(name);
-    return found == setup.end() ? Value{} : found->second;
-}
 
 class Emmod201Adapter final : public Adapter {
 public:
@@ -20,7 +16,7 @@ public:
 
     modbus::Result<LogProgress> read_logs(Meter& meter, const records::Cursors& cursors) override {
         if (!reader_) {
-            const auto model = find_value(meter.layout()->setup(), "model");
+            const auto model = lookup(meter.layout()->setup(), "model").value_or(Null{});
             if (is_null(model)) {
                 // What the columns mean depends on it. A fault also keeps a command from clearing what is unread.
                 return modbus::Fault{.kind = modbus::FaultKind::refused,
@@ -30,7 +26,8 @@ public:
                                      .sent = false};
             }
             LoggerReader::Options options{meter.config().key, to_text(model) == "A230", meter.config().backfill};
-            if (const auto seconds = to_number(find_value(meter.config().profile->parameters, "logger_hold"))) {
+            const auto& parameters = meter.config().profile->parameters;
+            if (const auto seconds = to_number(lookup(parameters, "logger_hold").value_or(Null{}))) {
                 const std::chrono::duration<double> hold{std::clamp(*seconds, 0.1, 3600.0)};
                 options.hold = std::chrono::round<Duration>(hold);
             }

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/lookup.hpp"
+
 namespace m2m::devices::emmod201 {
 
 void LoggerReader::restart() {
@@ -21,8 +23,7 @@ bool LoggerReader::stale(Instant now) const {
 }
 
 modbus::Result<LogProgress> LoggerReader::step(const Access& access, const records::Cursors& cursors) {
-    const auto stored = cursors.find(log_name);
-    const auto cursor = stored == cursors.end() ? std::nullopt : std::optional{stored->second};
+    const auto cursor = lookup(cursors, log_name);
     if (current_ && (current_->cursor != cursor || stale(access.steady()))) {
         restart();
     }

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include "base/lookup.hpp"
+
 namespace m2m::devices::pem735 {
 namespace {
 
@@ -42,9 +44,9 @@ const profile::Point* point_of_key(std::uint16_t key, const profile::Layout& lay
         return nullptr;
     }
     const Span wanted{Table::holding, static_cast<std::uint16_t>(run->address + 2 * (key - run->first)), 2};
-    const auto& points = layout.points();
-    const auto found = std::ranges::find_if(points, [&](const auto* point) { return point->encoding.span == wanted; });
-    return found != points.end() ? *found : nullptr;
+    const auto* found = find_by(
+        layout.points(), [](auto* point) { return point->encoding.span; }, wanted);
+    return found != nullptr ? *found : nullptr;
 }
 
 Value column_value(Registers words, std::size_t offset, const Column& column) {
@@ -90,8 +92,7 @@ Entry decode_data_set(Registers words, std::span<const Column> columns, std::siz
     }
     for (std::size_t index = 0; index < std::min(columns.size(), words.size() / 2); ++index) {
         const auto& column = columns[index];
-        const bool repeated = std::ranges::any_of(entry.values, [&](const Field& f) { return f.name == column.name; });
-        if (!column.name.empty() && !repeated) {
+        if (!column.name.empty() && find_by(entry.values, &Field::name, column.name) == nullptr) {
             entry.values.push_back({column.name, column_value(words, 2 * index, column)});
         }
     }

@@ -4,6 +4,7 @@
 #include <array>
 #include <string_view>
 
+#include "base/lookup.hpp"
 #include "devices/pem735/entry.hpp"
 
 namespace m2m::devices::pem735 {
@@ -304,7 +305,7 @@ std::vector<std::string> event_types() {
                                    "relay_opened",    "output_closed",    "output_opened",
                                    "setpoint_raised", "setpoint_cleared", "unknown"};
     for (const auto& notice : notices) {
-        if (std::ranges::find(types, notice.type) == types.end()) {
+        if (!contains(types, notice.type)) {
             types.emplace_back(notice.type);
         }
     }

@@ -1,5 +1,6 @@
 // From entries to records.
 
+#include "base/lookup.hpp"
 #include "devices/pem735/source.hpp"
 
 namespace m2m::devices::pem735 {
@@ -12,10 +13,7 @@ constexpr const char* report_type = "report";
 constexpr const char* waveform_type = "waveform_recorded";
 
 HarmonicUnits harmonic_units(const profile::Setup& setup) {
-    const auto is_rms = [&](std::string_view name) {
-        const auto found = setup.find(name);
-        return found != setup.end() && to_text(found->second) == "rms";
-    };
+    const auto is_rms = [&](std::string_view name) { return lookup(setup, name) == Value{"rms"}; };
     return {is_rms("voltage_harmonics_as"), is_rms("current_harmonics_as")};
 }
 

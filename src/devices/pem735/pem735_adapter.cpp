@@ -6,6 +6,7 @@
 #include <array>
 
 #include "base/log.hpp"
+#include "base/lookup.hpp"
 #include "devices/pem735/entry_reader.hpp"
 
 namespace m2m::devices::pem735 {
@@ -108,8 +109,7 @@ private:
     };
 
     static std::optional<Cursor> cursor_of(const LogState& state, const records::Cursors& cursors) {
-        const auto found = cursors.find(state.cursor_name);
-        return found != cursors.end() ? parse_cursor(found->second) : std::nullopt;
+        return parse_cursor(lookup(cursors, state.cursor_name).value_or(""));
     }
 
     static bool has_work(const Meter& meter, const LogState& state, const std::optional<Cursor>& stored) {

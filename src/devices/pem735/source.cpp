@@ -5,6 +5,8 @@
 #include <algorithm>
 #include <array>
 
+#include "base/lookup.hpp"
+
 namespace m2m::devices::pem735 {
 namespace {
 
@@ -44,8 +46,7 @@ struct Parameters {
     std::optional<modbus::Fault> fault{};
 
     double number(std::string_view name, double min, double max) {
-        const auto found = profile.parameters.find(name);
-        const auto value = found != profile.parameters.end() ? to_number(found->second) : std::nullopt;
+        const auto value = to_number(lookup(profile.parameters, name).value_or(Null{}));
         if (value && min <= *value && *value <= max) {
             return *value;
         }

@@ -49,10 +49,7 @@ private:
         const auto name = *reference.text();
         const auto named = draft_.named_conditions.find(name);
         if (named == draft_.named_conditions.end()) {
-            std::vector<std::string> names;
-            for (const auto& known : draft_.named_conditions) {
-                names.push_back(known.first);
-            }
+            const auto names = keys_of(draft_.named_conditions);
             reference.reject(fmt::format("there is no [condition.{}]{}", name, suggestion(name, names)));
         } else if (depth == deepest || ++references_ > 100) {
             reference.reject("named conditions refer to each other in a circle, or too often");

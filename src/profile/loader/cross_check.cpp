@@ -58,9 +58,7 @@ private:
     }
 
     const Option* find_option(std::string_view name) const {
-        const auto& options = draft_.profile.options;
-        const auto found = std::ranges::find(options, name, &Option::name);
-        return found != options.end() ? &*found : nullptr;
+        return find_by(draft_.profile.options, &Option::name, name);
     }
 
     std::span<const PointDraft* const> variants(std::string_view name) const {

@@ -4,6 +4,7 @@
 #include <string_view>
 #include <utility>
 
+#include "base/lookup.hpp"
 #include "profile/point.hpp"
 
 // The words that a profile uses for each enumeration.
@@ -56,13 +57,9 @@ constexpr Keywords<Edge, 8> edge_keywords{{
 }};
 
 template <typename T, std::size_t count>
-constexpr std::string_view keyword_of(const Keywords<T, count>& keywords, T meaning) {
-    for (const auto& keyword : keywords) {
-        if (keyword.second == meaning) {
-            return keyword.first;
-        }
-    }
-    return {};
+std::string_view keyword_of(const Keywords<T, count>& keywords, T meaning) {
+    const auto* keyword = find_by(keywords, &std::pair<std::string_view, T>::second, meaning);
+    return keyword != nullptr ? keyword->first : "";
 }
 
 }  // namespace m2m::profile

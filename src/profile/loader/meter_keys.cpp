@@ -26,11 +26,8 @@ void read_parameters(Profile& profile, const Node& root) {
     // Only the file that names the adapter knows what it takes. Any other can but change those, and a slip in a
     // name would leave the old value in force without a word.
     if (!root["adapter"]) {
-        std::vector<std::string_view> known;
-        for (const auto& inherited : profile.parameters) {
-            known.emplace_back(inherited.first);
-        }
-        root["parameters"].expect_table(known);
+        const auto known = keys_of(profile.parameters);
+        root["parameters"].expect_table(std::vector<std::string_view>{known.begin(), known.end()});
     }
     for (const auto& parameter : root["parameters"].members()) {
         profile.parameters[parameter.key()] = parameter.scalar().value_or(Value{});

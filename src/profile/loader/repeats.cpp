@@ -94,7 +94,7 @@ Copies::Copies(Draft& draft, const Row& row, const Node& name, std::size_t room)
 }
 
 void Copies::add_variable(Draft& draft, const Row& row, const Node& at, const std::string& name) {
-    if (find(name) != nullptr) {
+    if (find_by(variables_, &Variable::name, name) != nullptr) {
         return;
     }
     const auto* list = &Row{row.own["repeat"], row.block["repeat"]}[name];
@@ -117,15 +117,6 @@ void Copies::add_variable(Draft& draft, const Row& row, const Node& at, const st
     variables_.push_back({name, &values, read_offset(step)});
 }
 
-const Copies::Variable* Copies::find(std::string_view name) const {
-    for (const auto& variable : variables_) {
-        if (variable.name == name) {
-            return &variable;
-        }
-    }
-    return nullptr;
-}
-
 bool Copies::next() {
     for (auto place = variables_.size(); place-- > 0;) {
         auto& variable = variables_[place];
@@ -142,8 +133,9 @@ std::string Copies::fill(std::string_view text, const Node& at) const {
     std::string filled;
     for (auto open = text.find('{'); open != std::string_view::npos; open = text.find('{')) {
         const auto close = text.find('}', open);
-        const auto* variable =
-            close == std::string_view::npos ? nullptr : find(text.substr(open + 1, close - open - 1));
+        const auto* variable = close == std::string_view::npos
+                                   ? nullptr
+                                   : find_by(variables_, &Variable::name, text.substr(open + 1, close - open - 1));
         if (variable == nullptr) {
             at.reject(fmt::format(R"("{}" has a variable that the name does not have)", text));
             break;

@@ -44,7 +44,6 @@ private:
     };
 
     void add_variable(Draft& draft, const Row& row, const Node& at, const std::string& name);
-    const Variable* find(std::string_view name) const;
 
     std::vector<Variable> variables_;
     std::vector<const RepeatValue*> current_;

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "base/lookup.hpp"
 #include "modbus/result.hpp"
 #include "simulator/families/emmod201_logger.hpp"
 #include "simulator/families/families.hpp"
@@ -130,11 +131,7 @@ private:
 
     static bool has_bit(unsigned bits, int bit) { return (bits >> bit & 1U) != 0; }
 
-    bool is_a230() const {
-        const auto& setup = meter_.map().layout().setup();
-        const auto model = setup.find("model");
-        return model != setup.end() && model->second == Value(std::string("A230"));
-    }
+    bool is_a230() const { return lookup(meter_.map().layout().setup(), "model") == Value("A230"); }
     bool obeys_bus(int output) const { return output == 0 ? has_bit(word(538), 15) : has_bit(word(539), 7); }
     int interval_minutes() const { return word(539) >> 8U & 0x3F; }
     bool has_sync_input() const { return word(539) >> 14U == 2; }

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "base/lookup.hpp"
 #include "modbus/result.hpp"
 #include "simulator/families/families.hpp"
 
@@ -173,7 +174,7 @@ void Pem735::clear(int address) {
     const auto note = [this](int subtype, int value = 0) { log_event(5, subtype, long_words(value)); };
     const auto zero = [this](int first, int count = 1) { put(first, Words(2 * static_cast<std::size_t>(count))); };
     const int file = address == 7432 ? energy_log_file : address <= 7427 ? address - 7403 : 0;
-    if (const auto recorder = std::ranges::find(recorders_, file, &Recorder::file); recorder != recorders_.end()) {
+    if (auto* recorder = find_by(recorders_, &Recorder::file, file)) {
         empty(*recorder);
         note(file == energy_log_file ? 41 : 37);
     } else if (address == 7400 || address == 7401 || address == 7403) {

@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/lookup.hpp"
 #include "base/usage_error.hpp"
 #include "simulator/families/pem735.hpp"
 
@@ -19,7 +20,7 @@ std::vector<std::string> Pem735::logs() const {
 
 /// [2.3]
 std::optional<int> Pem735::pointer_of(std::string_view log) const {
-    if (const auto recorder = std::ranges::find(recorders_, log, &Recorder::name); recorder != recorders_.end()) {
+    if (const auto* recorder = find_by(recorders_, &Recorder::name, log)) {
         return recorder->pointer;
     }
     static const std::map<std::string_view, int> pointers{{"event", event_pointer},
@@ -27,8 +28,7 @@ std::optional<int> Pem735::pointer_of(std::string_view log) const {
                                                           {"en50160", report_pointer},
                                                           {"waveform_1", waveform_pointer},
                                                           {"waveform_2", waveform_pointer + 2}};
-    const auto pointer = pointers.find(log);
-    return pointer == pointers.end() ? std::nullopt : std::optional(pointer->second);
+    return lookup(pointers, log);
 }
 
 std::optional<Value> Pem735::get(std::string_view name) const {

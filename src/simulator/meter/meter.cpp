@@ -7,6 +7,7 @@
 #include <cmath>
 #include <utility>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "base/usage_error.hpp"
 #include "modbus/result.hpp"
@@ -16,21 +17,16 @@ namespace {
 
 constexpr std::chrono::seconds input_period{12};
 
-const profile::Option* find_option(const profile::Profile& profile, std::string_view name) {
-    const auto option = std::ranges::find(profile.options, name, &profile::Option::name);
-    return option == profile.options.end() ? nullptr : &*option;
-}
-
 profile::Setup starting_setup(const MeterConfig& config, const std::vector<std::string>& setup_names) {
     auto setup = profile::assumed_setup(*config.profile);
     for (const auto& [name, text] : config.values) {
-        if (const auto* option = find_option(*config.profile, name)) {
-            if (std::ranges::find(option->values, text) == option->values.end()) {
+        if (const auto* option = find_by(config.profile->options, &profile::Option::name, name)) {
+            if (!contains(option->values, text)) {
                 throw UsageError(
                     fmt::format(R"({} cannot be "{}"; use one of {})", name, text, join(option->values, ", ")));
             }
             setup[name] = text;
-        } else if (std::ranges::find(setup_names, name) != setup_names.end()) {
+        } else if (contains(setup_names, name)) {
             setup[name] = parse_value(text);
         }
     }
@@ -52,7 +48,7 @@ Meter::Meter(MeterConfig config, RegisterMaps& maps, Instant start)
     family_ = make_family(*this);
     adopt(map_->layout().setup());  // again, now that the family can add its registers
     for (const auto& [name, text] : config_.values) {
-        if (find_option(profile(), name) == nullptr) {
+        if (find_by(profile().options, &profile::Option::name, name) == nullptr) {
             set(name, text);
         }
     }
@@ -63,9 +59,7 @@ Meter::Meter(MeterConfig config, RegisterMaps& maps, Instant start)
 
 void Meter::adopt(const profile::Setup& setup) {
     map_ = maps_.get(config_.profile, setup);
-    const auto& known = map_->layout().setup();
-    const auto wiring = known.find("wiring");
-    instrument_.connect(Wiring::named(wiring == known.end() ? "" : to_text(wiring->second)));
+    instrument_.connect(Wiring::named(to_text(lookup(map_->layout().setup(), "wiring").value_or(""))));
 
     limits_ = map_->layout().limits();
     if (family_) {
@@ -90,9 +84,8 @@ void Meter::adopt(const profile::Setup& setup) {
 }
 
 Value Meter::starting_value(const profile::Point& point) const {
-    const auto& setup = map_->layout().setup();
-    if (const auto entry = setup.find(point.name); entry != setup.end() && !is_null(entry->second)) {
-        return entry->second;
+    if (auto value = lookup(map_->layout().setup(), point.name).value_or(Null{}); !is_null(value)) {
+        return value;
     }
     const bool is_text = point.encoding.type == profile::Type::string;
     if (point.name == "serial_number") {
@@ -163,8 +156,8 @@ void Meter::advance(Instant now) {
 
 void Meter::toggle_an_input() {
     for (const auto edge : {profile::Edge::input, profile::Edge::limit}) {
-        const auto slot = std::ranges::find(map_->slots(), edge, [](const Slot& each) { return each.point->edge; });
-        if (slot != map_->slots().end()) {
+        if (const auto* slot = find_by(
+                map_->slots(), [](const Slot& each) { return each.point->edge; }, edge)) {
             assign(*slot, stored_value(*slot->point) != Value(true));
             return;
         }

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <limits>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "base/usage_error.hpp"
 #include "simulator/meter/meter.hpp"
@@ -59,12 +60,8 @@ const Slot& Meter::slot_named(std::string_view name) const {
         throw UsageError(sum->name + " is a sum; use " + join(sum->sum_of, " or "));
     }
     std::vector<std::string> known = family_->logs();
-    for (const auto* point : map_->layout().points()) {
-        known.push_back(point->name);
-    }
-    for (const auto& option : profile().options) {
-        known.push_back(option.name);
-    }
+    std::ranges::transform(map_->layout().points(), std::back_inserter(known), &profile::Point::name);
+    std::ranges::transform(profile().options, std::back_inserter(known), &profile::Option::name);
     throw UsageError(profile().name + " has no point \"" + std::string(name) + "\"" + suggestion(name, known));
 }
 
@@ -81,14 +78,14 @@ Value Meter::get(std::string_view name) {
         return round_off_noise(sum);
     }
     if (map_->find(name) == nullptr) {
-        if (const auto output = outputs_.find(name); output != outputs_.end()) {
-            return output->second;
+        if (const auto output = lookup(outputs_, name)) {
+            return *output;
         }
         if (const auto* command = layout.find_command(name)) {
             return command->kind == profile::Command::Kind::toggle ? Value(false) : Value();
         }
-        if (const auto option = layout.setup().find(name); option != layout.setup().end()) {
-            return option->second;
+        if (const auto option = lookup(layout.setup(), name)) {
+            return *option;
         }
     }
     const auto& point = *slot_named(name).point;

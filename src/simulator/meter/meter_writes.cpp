@@ -1,6 +1,7 @@
 // Writes from the bus, as far as the profile's commands describe them.
 #include <algorithm>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "modbus/result.hpp"
 #include "simulator/meter/meter.hpp"
@@ -81,10 +82,10 @@ ReplyCode Meter::check_write(const Span& span, const Words& words) const {
             }
         }
     }
-    if (std::ranges::count(codes, modbus::illegal_address) > 0) {
+    if (contains(codes, modbus::illegal_address)) {
         return modbus::illegal_address;
     }
-    return out_of_range || std::ranges::count(codes, modbus::illegal_value) > 0 ? modbus::illegal_value : accepted;
+    return out_of_range || contains(codes, modbus::illegal_value) ? modbus::illegal_value : accepted;
 }
 
 void Meter::act_on(const profile::Command& command, const Span& span, const Words& words) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <set>
 
+#include "base/lookup.hpp"
 #include "profile/codec.hpp"
 
 namespace m2m::simulator {
@@ -96,8 +97,7 @@ std::span<const Slot> RegisterMap::near(const Span& span) const {
 }
 
 const Slot* RegisterMap::find(std::string_view point) const {
-    const auto found = by_name_.find(point);
-    return found == by_name_.end() ? nullptr : found->second;
+    return lookup(by_name_, point).value_or(nullptr);
 }
 
 std::shared_ptr<const RegisterMap> RegisterMaps::get(const std::shared_ptr<const profile::Profile>& profile,

@@ -3,7 +3,6 @@
 #include <spdlog/logger.h>
 #include <spdlog/sinks/stdout_sinks.h>
 
-#include <algorithm>
 #include <array>
 #include <atomic>
 
@@ -24,14 +23,6 @@ spdlog::logger& standard_error() {
         return made;
     }();
     return *logger;
-}
-
-/// Names and payloads come from outside; none of them may start a line of its own or steer a terminal.
-std::string on_one_line(std::string_view message) {
-    auto line = repair_utf8(message);
-    std::replace_if(
-        line.begin(), line.end(), [](unsigned char letter) { return letter < 0x20 || letter == 0x7F; }, ' ');
-    return line;
 }
 
 }  // namespace
@@ -57,7 +48,9 @@ void write(Level level, std::string_view message) {
         json.begin_object().field("time", utc_now()).text_field("level", name).text_field("message", message);
         line = json.end_object().take();
     } else {
-        line = fmt::format("{} {:7} {}", format_time(utc_now()), name, on_one_line(message));
+        // Names and payloads come from outside; none of them may start a line of its own or steer a terminal.
+        const auto safe = replace_control_characters(repair_utf8(message), ' ');
+        line = fmt::format("{} {:7} {}", format_time(utc_now()), name, safe);
     }
     standard_error().log(spdlog::level::info, spdlog::string_view_t{line});
 }

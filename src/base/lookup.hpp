@@ -12,6 +12,13 @@ bool contains(const List& list, const T& item) {
     return std::ranges::find(list, item) != std::ranges::end(list);
 }
 
+template <typename List, typename T>
+void add_once(List& list, const T& item) {
+    if (!contains(list, item)) {
+        list.emplace_back(item);
+    }
+}
+
 /// The first item whose `member` equals `wanted`, or null.
 template <typename List, typename Member, typename T>
 auto* find_by(List& list, Member member, const T& wanted) {

@@ -1,5 +1,8 @@
 #include "base/text.hpp"
 
+#include <fmt/format.h>
+#include <fmt/ranges.h>
+
 #include <algorithm>
 #include <numeric>
 
@@ -74,27 +77,11 @@ std::vector<std::string_view> split(std::string_view text, char separator) {
 }
 
 std::string join(std::span<const std::string> parts, std::string_view separator) {
-    std::string text;
-    for (const auto& part : parts) {
-        if (&part != parts.data()) {
-            text += separator;
-        }
-        text += part;
-    }
-    return text;
+    return fmt::format("{}", fmt::join(parts, separator));
 }
 
 std::string to_hex(std::span<const std::uint8_t> bytes) {
-    constexpr std::string_view digits = "0123456789ABCDEF";
-    std::string text;
-    for (const auto byte : bytes) {
-        if (!text.empty()) {
-            text += ' ';
-        }
-        text += digits[byte >> 4];
-        text += digits[byte & 0xF];
-    }
-    return text;
+    return fmt::format("{:02X}", fmt::join(bytes, " "));
 }
 
 bool is_utf8(std::string_view text) {
@@ -119,6 +106,12 @@ std::string repair_utf8(std::string_view text) {
         text.remove_prefix(std::max<std::size_t>(length, 1));
     }
     return repaired;
+}
+
+std::string replace_control_characters(std::string text, char replacement) {
+    std::ranges::replace_if(
+        text, [](unsigned char letter) { return letter < 0x20 || letter == 0x7F; }, replacement);
+    return text;
 }
 
 bool matches(std::string_view pattern, std::string_view name) {

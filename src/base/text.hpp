@@ -1,12 +1,26 @@
 #pragma once
 
+#include <charconv>
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 #include <vector>
 
 namespace m2m {
+
+constexpr bool is_digit(char letter) {
+    return letter >= '0' && letter <= '9';
+}
+
+/// The number, if the text holds one and nothing else. An integer may be given a `base`.
+template <typename Number>
+std::optional<Number> parse_exactly(std::string_view text, auto... base) {
+    Number number{};
+    const auto [end, error] = std::from_chars(text.begin(), text.end(), number, base...);
+    return error == std::errc{} && end == text.end() ? std::optional{number} : std::nullopt;
+}
 
 std::string_view trim(std::string_view text);
 
@@ -23,6 +37,8 @@ bool is_utf8(std::string_view text);
 
 /// The text with U+FFFD in place of each byte that is not UTF-8.
 std::string repair_utf8(std::string_view text);
+
+std::string replace_control_characters(std::string text, char replacement);
 
 /// `*` stands for any run of characters.
 bool matches(std::string_view pattern, std::string_view name);

@@ -5,17 +5,6 @@
 #include "base/text.hpp"
 
 namespace m2m {
-namespace {
-
-const date::time_zone& zone_at(const void* zone) {
-    return *static_cast<const date::time_zone*>(zone);
-}
-
-date::local_info offsets_at(const void* zone, LocalTime local) {
-    return zone_at(zone).get_info(date::local_time<Duration>{local.time_since_epoch()});
-}
-
-}  // namespace
 
 std::optional<TimeZone> TimeZone::find(std::string_view name) {
     const auto wanted = lower_case(trim(name));
@@ -39,11 +28,11 @@ std::optional<TimeZone> TimeZone::find(std::string_view name) {
 }
 
 std::string TimeZone::name() const {
-    return zone_ != nullptr ? zone_at(zone_).name() : "UTC";
+    return zone_ != nullptr ? zone_->name() : "UTC";
 }
 
 LocalTime TimeZone::to_local(Time time) const {
-    const auto offset = zone_ != nullptr ? zone_at(zone_).get_info(time).offset : std::chrono::seconds{};
+    const auto offset = zone_ != nullptr ? zone_->get_info(time).offset : std::chrono::seconds{};
     return LocalTime{time.time_since_epoch() + offset};
 }
 
@@ -51,7 +40,7 @@ Time TimeZone::to_utc(LocalTime local, Time now, std::optional<Time> not_before)
     if (zone_ == nullptr) {
         return Time{local.time_since_epoch()};
     }
-    const auto info = offsets_at(zone_, local);
+    const auto info = zone_->get_info(date::local_time<Duration>{local.time_since_epoch()});
     const Time first{local.time_since_epoch() - info.first.offset};
     if (info.result != date::local_info::ambiguous) {
         return first;
@@ -62,7 +51,8 @@ Time TimeZone::to_utc(LocalTime local, Time now, std::optional<Time> not_before)
 }
 
 bool TimeZone::is_ambiguous(LocalTime local) const {
-    return zone_ != nullptr && offsets_at(zone_, local).result == date::local_info::ambiguous;
+    const date::local_time<Duration> clock{local.time_since_epoch()};
+    return zone_ != nullptr && zone_->get_info(clock).result == date::local_info::ambiguous;
 }
 
 }  // namespace m2m

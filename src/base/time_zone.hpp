@@ -6,6 +6,11 @@
 
 #include "base/time.hpp"
 
+// Only declared, because its header is slow to compile.
+namespace date {
+class time_zone;
+}
+
 namespace m2m {
 
 /// A zone of the system's tz database. The default is UTC, which needs no database.
@@ -26,7 +31,7 @@ public:
     bool operator==(const TimeZone&) const = default;
 
 private:
-    const void* zone_ = nullptr;  // a date::time_zone, whose header is too heavy to include here
+    const date::time_zone* zone_ = nullptr;  ///< null for UTC
 };
 
 }  // namespace m2m

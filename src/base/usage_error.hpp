@@ -1,6 +1,7 @@
 #pragma once
 
 #include <stdexcept>
+#include <string>
 
 namespace m2m {
 
@@ -10,5 +11,14 @@ class UsageError : public std::runtime_error {
 public:
     using std::runtime_error::runtime_error;
 };
+
+/// Returns what `parse` returns. A UsageError from it is thrown again with the option's name in front.
+auto parse_option(const std::string& option, const auto& parse) {
+    try {
+        return parse();
+    } catch (const UsageError& error) {
+        throw UsageError(option + ": " + error.what());
+    }
+}
 
 }  // namespace m2m

@@ -27,9 +27,8 @@ std::string describe_grants(const config::Device& device) {
     constexpr std::size_t shown = 12;
     std::vector<std::string> names;
     for (const auto& command : device.profile->commands) {
-        if (device.allows(command) && command.kind != profile::Command::Kind::refused &&
-            !contains(names, command.name)) {
-            names.push_back(command.name);
+        if (device.allows(command) && command.kind != profile::Command::Kind::refused) {
+            add_once(names, command.name);
         }
     }
     const auto more = names.size() > shown ? fmt::format(" and {} more", names.size() - shown) : "";

@@ -32,7 +32,7 @@ struct Arguments {
     simulator::Options simulate;
 };
 
-// Every option is added through these three, so that CLI11's templates are instantiated for few types.
+// Every option with a value is added through these two, so that CLI11's templates are instantiated for few types.
 
 template <typename T>
 CLI::Option* add_value(CLI::App& command, const char* name, T& target, const char* kind, const char* help) {
@@ -42,10 +42,6 @@ CLI::Option* add_value(CLI::App& command, const char* name, T& target, const cha
 CLI::Option* add_list(CLI::App& command, const char* name, std::vector<std::string>& target, const char* kind,
                       const char* help) {
     return command.add_option(name, target, help)->type_name(kind)->allow_extra_args(false);
-}
-
-CLI::Option* add_switch(CLI::App& command, const char* name, bool& target, const char* help) {
-    return command.add_flag(name, target, help);
 }
 
 CLI::App& add_configured(CLI::App& app, Arguments& arguments, const char* name, const char* help) {
@@ -59,8 +55,8 @@ void add_read(CLI::App& app, Arguments& arguments) {
     auto& command = add_configured(app, arguments, "read", "Read a meter once, with no broker");
     auto* device = add_value(command, "device", options.device, "DEVICE", "A device's key in the configuration");
     auto* groups = add_list(command, "-g,--group", options.groups, "GROUP", "A group, or all; live if none is given");
-    add_switch(command, "--json", options.json, "Print JSON on a terminal too");
-    auto* watch = add_switch(command, "-w,--watch", options.watch, "Read again and again, until Ctrl-C");
+    command.add_flag("--json", options.json, "Print JSON on a terminal too");
+    auto* watch = command.add_flag("-w,--watch", options.watch, "Read again and again, until Ctrl-C");
     add_value(command, "--interval", options.interval, "DURATION", "Between two reads")->needs(watch);
 
     auto* raw = add_value(command, "--raw", options.raw, "FIRST[..LAST]", "Show registers under every type and order");
@@ -72,13 +68,13 @@ void add_read(CLI::App& app, Arguments& arguments) {
     add_value(command, "--baud", options.baud, "N", "Of a serial line")->needs(url);
     add_value(command, "--framing", options.framing, "F", "Of a serial line")->needs(url);
     add_value(command, "--timeout", options.timeout, "DURATION", "How long to wait for a reply")->needs(url);
-    add_switch(command, "--echo", options.echo, "The adapter returns each request")->needs(url);
+    command.add_flag("--echo", options.echo, "The adapter returns each request")->needs(url);
 }
 
 void add_profiles(CLI::App& app, Arguments& arguments) {
     auto& command = *app.add_subcommand("profiles", "List the profiles, or one profile's points, logs and commands");
     add_value(command, "profile", arguments.profiles.name, "PROFILE", "A profile's name");
-    add_switch(command, "--json", arguments.profiles.json, "Print JSON");
+    command.add_flag("--json", arguments.profiles.json, "Print JSON");
     add_list(command, "--profile-dir", arguments.profile_dirs, "DIR", "A folder of your own profiles");
 }
 
@@ -90,8 +86,8 @@ void add_scan(CLI::App& app, scan::Options& options) {
     add_value(command, "--timeout", options.timeout, "DURATION", "How long to wait for each");
     add_value(command, "--baud", options.baud, "N", "Of a serial line");
     add_value(command, "--framing", options.framing, "F", "Of a serial line");
-    add_switch(command, "--echo", options.echo, "The adapter returns each request");
-    add_switch(command, "--try-settings", options.try_settings, "Go through the usual baud rates and framings");
+    command.add_flag("--echo", options.echo, "The adapter returns each request");
+    command.add_flag("--try-settings", options.try_settings, "Go through the usual baud rates and framings");
     add_value(command, "--mqtt-url", options.mqtt_url, "URL", "The broker, for the configuration that is printed");
 }
 
@@ -106,9 +102,9 @@ void add_simulate(CLI::App& app, Arguments& arguments) {
     add_value(command, "--framing", options.framing, "F", "Of that line");
     add_value(command, "--time-zone", options.time_zone, "ZONE", "Of the meters' clocks");
     add_value(command, "--seed", options.seed, "N", "Of the simulated load");
-    add_switch(command, "--quiet", options.quiet, "No events or log entries come by themselves");
-    add_switch(command, "--control", options.control, "Take commands on standard input");
-    add_switch(command, "--trace", options.trace, "Print every request and reply");
+    command.add_flag("--quiet", options.quiet, "No events or log entries come by themselves");
+    command.add_flag("--control", options.control, "Take commands on standard input");
+    command.add_flag("--trace", options.trace, "Print every request and reply");
 }
 
 /// Docker reserves the status 2, so here every failure is 1.

@@ -8,6 +8,8 @@
 #include <cstdio>
 #include <system_error>
 
+#include "base/text.hpp"
+
 namespace m2m::cli {
 namespace {
 
@@ -39,8 +41,7 @@ bool output_is_terminal() {
 
 void Columns::add(std::vector<std::string> cells) {
     for (auto& cell : cells) {
-        std::ranges::replace_if(
-            cell, [](unsigned char byte) { return byte < 0x20 || byte == 0x7F; }, ' ');
+        cell = replace_control_characters(std::move(cell), ' ');
     }
     cells.resize(alignment_.size());
     rows_.push_back(std::move(cells));

@@ -122,11 +122,8 @@ std::string profile_as_text(const profile::Profile& profile, std::span<const rec
 /// Variants for different models or wirings count once.
 template <typename Named>
 std::int64_t count_names(const std::vector<Named>& all) {
-    std::set<std::string_view> names;
-    for (const auto& each : all) {
-        names.insert(each.name);
-    }
-    return std::ssize(names);
+    const auto names = names_of(all, &Named::name);
+    return std::ssize(std::set(names.begin(), names.end()));
 }
 
 /// A broken profile does not hide the others: its mistakes are thrown after the list.

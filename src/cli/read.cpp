@@ -25,16 +25,12 @@ struct ReadTarget {
     config::Device device;
 };
 
-Duration parse_option_duration(std::string_view option, std::string_view text) {
-    try {
-        const auto duration = parse_duration(text);
-        if (duration == Duration{}) {
-            throw UsageError("must be at least 1ms");
-        }
-        return duration;
-    } catch (const UsageError& error) {
-        throw UsageError(fmt::format("{}: {}", option, error.what()));
+Duration parse_option_duration(const std::string& option, std::string_view text) {
+    const auto duration = parse_option(option, [text] { return parse_duration(text); });
+    if (duration == Duration{}) {
+        throw UsageError(option + ": must be at least 1ms");
     }
+    return duration;
 }
 
 ReadTarget target_at_url(const ReadOptions& options) {
@@ -75,9 +71,7 @@ ReadTarget configured_target(const std::filesystem::path& file, const std::strin
 std::vector<std::string> chosen_groups(const profile::Profile& profile, const std::vector<std::string>& typed) {
     std::vector<std::string> known;
     for (const auto& point : profile.points) {
-        if (!contains(known, point.group)) {
-            known.push_back(point.group);
-        }
+        add_once(known, point.group);
     }
     if (typed.empty()) {
         return {contains(known, "live") ? "live" : known.front()};
@@ -86,14 +80,12 @@ std::vector<std::string> chosen_groups(const profile::Profile& profile, const st
     std::vector<std::string> groups;
     for (const auto& list : typed) {
         for (const auto part : split(list, ',')) {
-            auto group = lower_case(trim(part));
+            const auto group = lower_case(trim(part));
             if (!contains(known, group)) {
                 throw UsageError(
                     fmt::format(R"({} has no group "{}"; choose from {})", profile.name, group, join(known, ", ")));
             }
-            if (!contains(groups, group)) {
-                groups.push_back(std::move(group));
-            }
+            add_once(groups, group);
         }
     }
     return contains(groups, "all") ? std::vector<std::string>{} : groups;
@@ -128,9 +120,7 @@ std::string readings_as_table(std::span<const profile::Reading> readings) {
 
 modbus::Result<std::string> read_groups(devices::Meter& meter, std::vector<std::string> groups, bool json) {
     if (groups.empty()) {
-        for (const auto& group : meter.layout()->groups()) {
-            groups.push_back(group.name);
-        }
+        groups = names_of(meter.layout()->groups(), &profile::Group::name);
     }
     std::vector<profile::Reading> readings;
     for (const auto& group : groups) {

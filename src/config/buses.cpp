@@ -41,10 +41,9 @@ public:
             }
         }
         try {
-            catalog_.emplace(folders);
+            catalog_ = profile::Catalog{folders};
         } catch (const UsageError& error) {
             list.reject(error.what());
-            catalog_.emplace();
             catalog_is_whole_ = false;
         }
     }
@@ -79,18 +78,16 @@ public:
     void add_device(const Node& table) {
         claim_key(table, device_keys_);
         auto* entry = find_bus(table.required("bus", R"("cabinet")"));
-        const auto* known = find_profile(table.required("profile", R"("janitza-umg96-s2")"));
-        Device device{.key = table.key()};
+        Device device{.key = table.key(), .profile = find_profile(table.required("profile", R"("janitza-umg96-s2")"))};
         const auto unit = table.required("unit", "1").integer(0, 255);
         device.unit = static_cast<std::uint8_t>(unit.value_or(0));
-        if (known != nullptr) {
-            device.profile = known->profile;
-        }
         if (entry != nullptr) {
             device.bus = entry->bus.key;
             device.timeout = entry->timeout;
         }
-        read_device_keys(device, table, known != nullptr ? known->names.get() : nullptr);
+        auto* names =
+            device.profile ? &names_.try_emplace(device.profile->name, *device.profile).first->second : nullptr;
+        read_device_keys(device, table, names);
         if (entry != nullptr && unit) {
             check_unit(entry->bus, device.unit, table["unit"]);
             entry->bus.devices.push_back(std::move(device));
@@ -115,10 +112,6 @@ private:
         Bus bus;
         const Node* table = nullptr;
         Duration timeout{};
-    };
-    struct KnownProfile {
-        std::shared_ptr<const profile::Profile> profile;
-        std::unique_ptr<ProfileNames> names;
     };
 
     static void claim_key(const Node& table, std::map<std::string, std::string>& taken) {
@@ -151,30 +144,24 @@ private:
     }
 
     /// Null if there is none, or if it is broken.
-    const KnownProfile* find_profile(const Node& node) {
+    std::shared_ptr<const profile::Profile> find_profile(const Node& node) {
         const auto name = node.text();
-        if (!name) {
+        const auto key = lower_case(name.value_or(""));
+        if (!name || broken_profiles_.contains(key)) {
             return nullptr;
-        }
-        const auto key = lower_case(*name);
-        if (const auto known = profiles_.find(key); known != profiles_.end()) {
-            return known->second.profile ? &known->second : nullptr;
         }
         std::shared_ptr<const profile::Profile> profile;
         try {
-            profile = catalog_->find(key);
+            profile = catalog_.find(key);
         } catch (const UsageError& error) {
-            profiles_[key] = {};
+            broken_profiles_.insert(key);
             mistakes_.adopt(error.what());
             return nullptr;
         }
-        if (profile) {
-            return &(profiles_[key] = {profile, std::make_unique<ProfileNames>(*profile)});
+        if (!profile && catalog_is_whole_) {
+            node.reject(fmt::format(R"(no profile "{}"{})", *name, document::alternatives(key, catalog_.names())));
         }
-        if (catalog_is_whole_) {
-            node.reject(fmt::format(R"(no profile "{}"{})", *name, document::alternatives(key, catalog_->names())));
-        }
-        return nullptr;
+        return profile;
     }
 
     static void check_unit(const Bus& bus, std::uint8_t unit, const Node& at) {
@@ -210,9 +197,10 @@ private:
     }
 
     document::Mistakes& mistakes_;
-    std::optional<profile::Catalog> catalog_;
+    profile::Catalog catalog_;
     bool catalog_is_whole_ = true;
-    std::map<std::string, KnownProfile> profiles_;
+    std::set<std::string> broken_profiles_;
+    std::map<std::string, ProfileNames> names_;
     std::vector<BusEntry> buses_;
     // By their lower case.
     std::map<std::string, std::string> bus_keys_;

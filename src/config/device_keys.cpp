@@ -55,12 +55,10 @@ std::pair<bool, std::ptrdiff_t> specificity(const Deadband& deadband) {
 }
 
 bool is_numeric(const profile::Point& point) {
-    using profile::Type;
     if (point.enumeration) {
         return to_number(point.enumeration->begin()->second).has_value();
     }
-    const auto type = point.encoding.type;
-    return !point.encoding.flag && (profile::is_integer(type) || type == Type::f32 || type == Type::f64);
+    return !point.encoding.flag && profile::is_number(point.encoding.type);
 }
 
 class DeviceReader {
@@ -123,10 +121,17 @@ private:
         }
     }
 
+    /// Suggests the nearest name, or else says how to list them all.
+    template <typename Named>
+    std::string hint_among(const std::vector<Named>& all, std::string_view pattern) const {
+        const auto nearest = suggestion(pattern, names_of(all, &Named::name));
+        return nearest.empty() ? fmt::format("; `meter2mqtt profiles {}` lists them", device_.profile->name) : nearest;
+    }
+
     bool check_point_pattern(const std::string& pattern, const Node& at) {
         if (names_ != nullptr && names_->points(pattern).empty()) {
             at.reject(fmt::format(R"("{}" matches no point of {}{})", pattern, device_.profile->name,
-                                  names_->point_hint(pattern)));
+                                  hint_among(device_.profile->points, pattern)));
             return false;
         }
         return names_ != nullptr;
@@ -190,9 +195,9 @@ private:
             return command->destructive == destructive || command->kind == profile::Command::Kind::refused;
         };
         if (commands.empty()) {
-            at.reject(
-                fmt::format(R"("{}" matches no command of {}{})", pattern, device_.profile->name,
-                            device_.profile->commands.empty() ? ", which has none" : names_->command_hint(pattern)));
+            at.reject(fmt::format(R"("{}" matches no command of {}{})", pattern, device_.profile->name,
+                                  device_.profile->commands.empty() ? ", which has none"
+                                                                    : hint_among(device_.profile->commands, pattern)));
         } else if (std::ranges::none_of(commands, granted)) {
             at.reject(destructive
                           ? fmt::format(R"("{}" is not destructive; move it to allow)", pattern)

@@ -1,7 +1,5 @@
 #include "config/profile_names.hpp"
 
-#include <fmt/core.h>
-
 #include "base/text.hpp"
 
 namespace m2m::config {
@@ -21,19 +19,13 @@ const std::vector<const Named*>& matching(std::map<std::string, std::vector<cons
     return answer->second;
 }
 
-template <typename Named>
-std::string hint_among(const std::vector<Named>& all, std::string_view pattern, std::string_view profile) {
-    const auto nearest = suggestion(pattern, names_of(all, &Named::name));
-    return nearest.empty() ? fmt::format("; `meter2mqtt profiles {}` lists them", profile) : nearest;
-}
-
 }  // namespace
 
 ProfileNames::ProfileNames(const profile::Profile& profile)
     : profile_(profile), groups_{"live", "status", "energy", "means", "extremes", "logs", "harmonics", "settings"} {
     for (const auto& point : profile.points) {
-        if (own_groups_.insert(point.group).second && !contains(groups_, point.group)) {
-            groups_.push_back(point.group);
+        if (own_groups_.insert(point.group).second) {
+            add_once(groups_, point.group);
         }
     }
 }
@@ -44,14 +36,6 @@ const std::vector<const profile::Point*>& ProfileNames::points(const std::string
 
 const std::vector<const profile::Command*>& ProfileNames::commands(const std::string& pattern) {
     return matching(commands_, profile_.commands, pattern);
-}
-
-std::string ProfileNames::point_hint(std::string_view pattern) const {
-    return hint_among(profile_.points, pattern, profile_.name);
-}
-
-std::string ProfileNames::command_hint(std::string_view pattern) const {
-    return hint_among(profile_.commands, pattern, profile_.name);
 }
 
 }  // namespace m2m::config

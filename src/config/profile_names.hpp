@@ -21,10 +21,6 @@ public:
     const std::vector<const profile::Point*>& points(const std::string& pattern);
     const std::vector<const profile::Command*>& commands(const std::string& pattern);
 
-    /// `; did you mean "x"?`, or how to list the names.
-    std::string point_hint(std::string_view pattern) const;
-    std::string command_hint(std::string_view pattern) const;
-
 private:
     const profile::Profile& profile_;
     std::set<std::string_view> own_groups_;

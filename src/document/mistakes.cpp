@@ -20,9 +20,7 @@ std::string printable_line(std::string text) {
     if (text.size() > 3 * kept) {
         text = repair_utf8(text.substr(0, kept) + " ... " + text.substr(text.size() - kept));
     }
-    std::ranges::replace_if(
-        text, [](unsigned char letter) { return letter < 0x20 || letter == 0x7F; }, '?');
-    return text;
+    return replace_control_characters(std::move(text), '?');
 }
 
 }  // namespace

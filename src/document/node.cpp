@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 
 #include "base/duration_text.hpp"
@@ -189,9 +188,8 @@ std::string Node::path() const {
 std::optional<std::int64_t> to_integer(std::string_view text) {
     const bool hex = text.starts_with("0x") || text.starts_with("0X");
     text.remove_prefix(hex ? 2 : 0);
-    std::int64_t whole = 0;
-    const auto [end, error] = std::from_chars(text.begin(), text.end(), whole, hex ? 16 : 10);
-    return error == std::errc{} && end == text.end() && !(hex && whole < 0) ? std::optional{whole} : std::nullopt;
+    const auto whole = parse_exactly<std::int64_t>(text, hex ? 16 : 10);
+    return hex && whole < 0 ? std::nullopt : whole;
 }
 
 double parse_number(std::string_view text) {
@@ -199,12 +197,11 @@ double parse_number(std::string_view text) {
     if (text.find(',') != std::string_view::npos) {
         throw UsageError(fmt::format(R"("{}" has a decimal comma; write a point, as in 0.5)", text));
     }
-    double number = 0;
-    const auto [end, error] = std::from_chars(text.begin(), text.end(), number);
-    if (error != std::errc{} || end != text.end() || !std::isfinite(number)) {
+    const auto number = parse_exactly<double>(text);
+    if (!number || !std::isfinite(*number)) {
         throw UsageError(fmt::format(R"("{}" is not a number)", text));
     }
-    return number;
+    return *number;
 }
 
 std::string alternatives(std::string_view given, std::span<const std::string> known) {

@@ -30,7 +30,6 @@ public:
     bool is_false() const { return value_ == Value{false}; }
 
     const std::string& key() const { return key_; }
-    unsigned line() const { return line_; }
 
     const Node& operator[](std::string_view key) const;
     /// Notes a mistake if this table lacks the key. `hint` is an example of its value.

@@ -43,10 +43,6 @@ std::string blank_out_text(std::string_view text) {
     return bare;
 }
 
-bool is_digit(char letter) {
-    return letter >= '0' && letter <= '9';
-}
-
 bool has_curly_quotes(std::string_view line) {
     constexpr std::array<std::string_view, 8> marks{"“", "”", "„", "‘", "’", "‚", "«", "»"};
     return std::ranges::any_of(marks, [line](std::string_view mark) { return line.find(mark) != nowhere; });

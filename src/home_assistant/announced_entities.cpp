@@ -1,6 +1,5 @@
 #include "home_assistant/announced_entities.hpp"
 
-#include <algorithm>
 #include <set>
 
 #include "base/lookup.hpp"
@@ -26,12 +25,9 @@ std::vector<std::string> AnnouncedEntities::topics() const {
 
 std::vector<std::string> AnnouncedEntities::remember(const std::string& topic, const Device& device) {
     const auto stored = store_.notes().all(entities_owner(topic))[entities_note];
-    std::set<std::string> ever;
-    for (const auto key : split(stored, '\n')) {
-        if (!key.empty()) {
-            ever.emplace(key);
-        }
-    }
+    const auto keys = split(stored, '\n');
+    std::set<std::string> ever(keys.begin(), keys.end());
+    ever.erase("");
     auto removed = ever;
     for (const auto& entity : device.entities) {
         removed.erase(entity.key());

@@ -37,43 +37,39 @@ constexpr auto bus_figures = std::to_array<Figure>({
 });
 
 Entity diagnostic(std::string platform, std::string id, std::string name, std::string topic) {
-    Entity entity;
-    entity.platform = std::move(platform);
-    entity.id = std::move(id);
-    entity.name = std::move(name);
-    entity.enabled = true;
-    entity.set_text("stat_t", std::move(topic));
-    entity.set_text("ent_cat", "diagnostic");
+    Entity entity{.platform = std::move(platform), .id = std::move(id), .name = std::move(name), .enabled = true};
+    entity.set("stat_t", std::move(topic));
+    entity.set("ent_cat", "diagnostic");
     return entity;
 }
 
 Entity figure_sensor(const Figure& figure, const std::string& expression, const mqtt::Topics& topics) {
     auto entity = diagnostic("sensor", figure.member, figure.name, topics.bridge_health());
     entity.enabled = figure.enabled;
-    entity.set_text("val_tpl", "{{" + expression + "}}");
-    entity.set_text("stat_cla", figure.counts_up ? "total_increasing" : "measurement");
+    entity.set("val_tpl", "{{" + expression + "}}");
+    entity.set("stat_cla", figure.counts_up ? "total_increasing" : "measurement");
     entity.set("sug_dsp_prc", std::int64_t{0});
     if (!figure.unit.empty()) {
-        entity.set_text("unit_of_meas", std::string{figure.unit});
+        entity.set("unit_of_meas", std::string{figure.unit});
     }
     if (figure.unit == "s") {
-        entity.set_text("dev_cla", "duration");
+        entity.set("dev_cla", "duration");
     }
     return entity;
 }
 
 Entity store_fault_sensor(const mqtt::Topics& topics) {
     auto entity = diagnostic("binary_sensor", "store_fault", "Record store", topics.bridge_health());
-    entity.set_text("val_tpl", "{{'ON' if " + member_expression("store_fault") + " else 'OFF'}}");
-    entity.set_text("dev_cla", "problem");
+    entity.set("val_tpl", "{{'ON' if " + member_expression("store_fault") + " else 'OFF'}}");
+    entity.set("dev_cla", "problem");
     return entity;
 }
 
 Entity connection_sensor(const mqtt::Topics& topics) {
     auto entity = diagnostic("binary_sensor", "connection", "Connection", topics.bridge_availability());
-    entity.set_text("pl_on", "online");
-    entity.set_text("pl_off", "offline");
-    entity.set_text("dev_cla", "connectivity");
+    entity.set("pl_on", "online");
+    entity.set("pl_off", "offline");
+    entity.set("dev_cla", "connectivity");
     return entity;
 }
 
@@ -116,7 +112,7 @@ Device bridge_device(const config::Config& config) {
         std::ranges::move(bus_entities(bus, topics), std::back_inserter(entities));
     }
     for (auto& entity : entities) {
-        entity.set_text("avty_t", topics.bridge_availability());
+        entity.set("avty_t", topics.bridge_availability());
     }
     // This one alone stays available, to say that the bridge is gone.
     entities.push_back(connection_sensor(topics));
@@ -125,8 +121,8 @@ Device bridge_device(const config::Config& config) {
         .id = device_id(topics.base(), bridge_key),
         .entity_prefix = entity_prefix(topics.base(), bridge_key),
         .details = {{"name", topics.base() + " bridge"},
-                    {"mf", std::string{"meter2mqtt"}},
-                    {"mdl", std::string{"Bridge"}},
+                    {"mf", "meter2mqtt"},
+                    {"mdl", "Bridge"},
                     {"sw", std::string{version()}}},
         .availability_topics = {},
         .entities = std::move(entities),

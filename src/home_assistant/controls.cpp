@@ -10,6 +10,7 @@
 #include "base/text.hpp"
 #include "home_assistant/naming.hpp"
 #include "home_assistant/sensors.hpp"
+#include "profile/codec.hpp"
 
 namespace m2m::home_assistant {
 namespace {
@@ -22,27 +23,24 @@ constexpr double widest_bound = 1e15;
 constexpr double finest_step = 0.001;
 
 Entity control(std::string platform, const Command& command, const std::string& topic) {
-    Entity entity;
-    entity.platform = std::move(platform);
-    entity.id = command.name;
-    entity.name = readable_name(command.name);
-    entity.set_text("cmd_t", topic);
+    Entity entity{.platform = std::move(platform), .id = command.name, .name = readable_name(command.name)};
+    entity.set("cmd_t", topic);
     if (command.destructive) {
-        entity.set_text("ent_cat", "config");
+        entity.set("ent_cat", "config");
     }
     return entity;
 }
 
 void show_state(Entity& entity, const Feedback& feedback, std::string value_template) {
-    entity.set_text("stat_t", feedback.topic);
-    entity.set_text("val_tpl", std::move(value_template));
+    entity.set("stat_t", feedback.topic);
+    entity.set("val_tpl", std::move(value_template));
 }
 
 Entity as_switch(Entity entity, const Command& command, const Feedback& feedback) {
     if (feedback.point != nullptr && is_binary(*feedback.point)) {
         show_state(entity, feedback, "{{" + member_expression(feedback.point->name) + "}}");
-        entity.set_text("stat_on", "True");
-        entity.set_text("stat_off", "False");
+        entity.set("stat_on", "True");
+        entity.set("stat_off", "False");
         // An output that nobody polls may have moved since.
         if (!feedback.polled && command.kind == Command::Kind::toggle) {
             entity.set("opt", true);
@@ -65,7 +63,7 @@ Entity as_select(Entity entity, const std::vector<std::string>& values, const Fe
         entity.options.push_back(option);
     }
     if (entity.options != values) {
-        entity.set_text("cmd_tpl", "{{ " + value_by_option.end_object().take() + "[value] }}");
+        entity.set("cmd_tpl", "{{ " + value_by_option.end_object().take() + "[value] }}");
     }
     if (feedback.point != nullptr) {
         show_state(entity, feedback,
@@ -76,8 +74,7 @@ Entity as_select(Entity entity, const std::vector<std::string>& values, const Fe
 }
 
 double step_of(const profile::Point& target) {
-    const auto type = target.encoding.type;
-    const bool whole = type != profile::Type::f32 && type != profile::Type::f64 && target.exponent.empty();
+    const bool whole = !is_float(target.encoding.type) && target.exponent.empty();
     return whole ? std::max(std::abs(target.scale), finest_step) : finest_step;
 }
 
@@ -89,9 +86,9 @@ Entity as_number(Entity entity, const Command& command, const Feedback& feedback
     entity.set("max", most);
     entity.set("step", step_of(*command.target));
     // A slider would write each value that it is let go at.
-    entity.set_text("mode", "box");
+    entity.set("mode", "box");
     if (!command.target->unit.empty()) {
-        entity.set_text("unit_of_meas", command.target->unit);
+        entity.set("unit_of_meas", command.target->unit);
     }
     if (feedback.point != nullptr) {
         // Home Assistant logs an error for a state beyond the bounds.
@@ -114,7 +111,7 @@ std::vector<Entity> choice_entities(const Command& command, const std::string& t
         if (!key.empty()) {
             button.id += '-' + slug(key);
             button.name += ": " + readable_name(key);
-            button.set_text("pl_prs", key);
+            button.set("pl_prs", key);
         }
     }
     return buttons;

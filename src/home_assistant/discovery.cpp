@@ -113,8 +113,7 @@ struct Discovery::State {
             if (!configured.contains(key)) {
                 continue;
             }
-            const auto known = meters.find(key);
-            if (known == meters.end() || !looks_the_same(known->second, meter)) {
+            if (!meters.contains(key) || !looks_the_same(meters.at(key), meter)) {
                 meters.insert_or_assign(key, std::move(meter));
                 unpublished.insert(key);
             }
@@ -155,10 +154,7 @@ Discovery::Discovery(mqtt::Session& session, records::Store& store) : state_(std
 Discovery::~Discovery() = default;
 
 std::vector<std::string> Discovery::filters(const config::HomeAssistant& config) {
-    if (!config.enabled) {
-        return {};
-    }
-    return {birth_topic_of(config)};
+    return config.enabled ? std::vector{birth_topic_of(config)} : std::vector<std::string>{};
 }
 
 void Discovery::configure(const config::Config& config) {

@@ -23,7 +23,6 @@ struct Entity {
     std::string key() const { return platform + '-' + id; }
 
     void set(std::string key, Value value) { settings.push_back({std::move(key), std::move(value)}); }
-    void set_text(std::string key, std::string text) { set(std::move(key), Value{std::move(text)}); }
 };
 
 /// A meter or the bridge, as Home Assistant is to see it.

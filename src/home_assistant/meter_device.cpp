@@ -153,17 +153,12 @@ private:
 
     void add_logs(const std::vector<records::LogDescription>& logs) {
         for (const auto& log : logs) {
-            Entity entity;
-            entity.platform = "event";
-            entity.id = log.name;
+            Entity entity{.platform = "event", .id = log.name, .options = log.event_types};
             entity.name = readable_name(log.name) + (log.name.ends_with("log") ? "" : " log");
-            entity.set_text("stat_t", topics_.record(config_.key, log.name));
+            entity.set("stat_t", topics_.record(config_.key, log.name));
             entity.set("qos", std::int64_t{1});
-            entity.options = log.event_types;
             // A full outbox leaves a gap in any log.
-            if (!contains(entity.options, "gap")) {
-                entity.options.emplace_back("gap");
-            }
+            add_once(entity.options, "gap");
             all_.push_back({std::move(entity), contains(watched_logs, log.name) ? Rank::log : Rank::never});
         }
     }

@@ -5,6 +5,7 @@
 
 #include "base/lookup.hpp"
 #include "home_assistant/naming.hpp"
+#include "profile/codec.hpp"
 
 namespace m2m::home_assistant {
 namespace {
@@ -52,7 +53,7 @@ Quantity quantity_of(const Point& point) {
     if (const auto* quantity = find_by(quantities, &Quantity::unit, point.unit)) {
         return *quantity;
     }
-    const bool fractional = point.encoding.type == Type::f32 || point.encoding.type == Type::f64 || point.scale < 1;
+    const bool fractional = is_float(point.encoding.type) || point.scale < 1;
     return {point.unit, "", fractional && point.counter == Counter::no ? 2 : 0};
 }
 
@@ -74,7 +75,7 @@ void describe_number(Entity& entity, const Point& point) {
          {std::pair{"unit_of_meas", quantity.unit}, std::pair{"dev_cla", quantity.device_class},
           std::pair{"stat_cla", state_class_of(point, quantity)}}) {
         if (!text.empty()) {
-            entity.set_text(key, std::string{text});
+            entity.set(key, std::string{text});
         }
     }
     if (!describes_meter(point)) {
@@ -86,7 +87,7 @@ void describe_enumeration(Entity& entity, const Point& point) {
     // Numbers, such as a tariff's, stay numbers, so that automations can compare them.
     if (std::ranges::all_of(*point.enumeration,
                             [](const auto& entry) { return std::holds_alternative<std::string>(entry.second); })) {
-        entity.set_text("dev_cla", "enum");
+        entity.set("dev_cla", "enum");
         entity.options = enumerated_values(point);
     }
 }
@@ -95,8 +96,8 @@ void describe_sensor(Entity& entity, const Point& point) {
     const auto type = point.encoding.type;
     if (point.enumeration) {
         describe_enumeration(entity, point);
-    } else if (type == Type::unix_time || type == Type::local_unix_time || type == Type::packed_time) {
-        entity.set_text("dev_cla", "timestamp");
+    } else if (is_time(type)) {
+        entity.set("dev_cla", "timestamp");
     } else if (type != Type::string && type != Type::ipv4 && type != Type::version) {
         describe_number(entity, point);
     }
@@ -104,10 +105,10 @@ void describe_sensor(Entity& entity, const Point& point) {
 
 void describe_binary_sensor(Entity& entity, const Point& point) {
     // A template renders JSON's true as True.
-    entity.set_text("pl_on", "True");
-    entity.set_text("pl_off", "False");
+    entity.set("pl_on", "True");
+    entity.set("pl_off", "False");
     if (const auto role = role_of(point); role == Edge::alarm || role == Edge::overrange) {
-        entity.set_text("dev_cla", "problem");
+        entity.set("dev_cla", "problem");
     }
 }
 
@@ -138,9 +139,8 @@ Edge role_of(const Point& point) {
 std::vector<std::string> enumerated_values(const Point& point) {
     std::vector<std::string> values;
     for (const auto& entry : *point.enumeration) {
-        auto text = to_text(entry.second);
-        if (!is_null(entry.second) && !contains(values, text)) {
-            values.push_back(std::move(text));
+        if (!is_null(entry.second)) {
+            add_once(values, to_text(entry.second));
         }
     }
     return values;
@@ -151,11 +151,9 @@ std::string member_expression(std::string_view name) {
 }
 
 Entity point_entity(const Point& point, std::string state_topic) {
-    Entity entity;
-    entity.id = point.name;
-    entity.name = readable_name(point.name);
-    entity.set_text("stat_t", std::move(state_topic));
-    entity.set_text("val_tpl", "{{" + member_expression(point.name) + "}}");
+    Entity entity{.id = point.name, .name = readable_name(point.name)};
+    entity.set("stat_t", std::move(state_topic));
+    entity.set("val_tpl", "{{" + member_expression(point.name) + "}}");
     if (is_binary(point)) {
         entity.platform = "binary_sensor";
         describe_binary_sensor(entity, point);
@@ -164,7 +162,7 @@ Entity point_entity(const Point& point, std::string state_topic) {
         describe_sensor(entity, point);
     }
     if (describes_meter(point) || point.name.starts_with("operating_time")) {
-        entity.set_text("ent_cat", "diagnostic");
+        entity.set("ent_cat", "diagnostic");
     }
     return entity;
 }

@@ -1,6 +1,5 @@
 #include "http/page_data.hpp"
 
-#include <algorithm>
 #include <numeric>
 
 #include "base/json_writer.hpp"

@@ -1,6 +1,5 @@
 #include "profile/codec.hpp"
 
-#include <algorithm>
 #include <cmath>
 
 #include "base/lookup.hpp"

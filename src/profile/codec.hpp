@@ -17,8 +17,19 @@ struct DecodeContext {
 /// How many registers the type takes; 0 for a string, whose profile says. A time may take one more, for milliseconds.
 std::uint16_t natural_width(Type type);
 
-bool is_integer(Type type);
-bool is_time(Type type);
+constexpr bool is_integer(Type type) {
+    return type <= Type::i64;
+}
+constexpr bool is_float(Type type) {
+    return type == Type::f32 || type == Type::f64;
+}
+constexpr bool is_number(Type type) {
+    return is_integer(type) || is_float(type);
+}
+constexpr bool is_time(Type type) {
+    return type >= Type::unix_time;
+}
+bool is_signed(const Encoding& encoding);
 
 /// The number, flag or text in `words`, which are the encoding's registers; before any scale or marker. Not for times.
 Value decode_raw(const Encoding& encoding, std::span<const std::uint16_t> words);

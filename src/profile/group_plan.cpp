@@ -50,8 +50,8 @@ private:
                     group_.sources[index].summands.push_back(summand);
                 }
             }
-            if (const auto exponent = need(point.exponent); exponent >= 0 && !contains(group_.exponents, exponent)) {
-                group_.exponents.push_back(exponent);
+            if (const auto exponent = need(point.exponent); exponent >= 0) {
+                add_once(group_.exponents, exponent);
             }
         }
     }
@@ -86,10 +86,8 @@ private:
         }
         for (std::size_t index = 0; index < group_.sources.size(); ++index) {
             const auto& source = group_.sources[index];
-            if (!source.point->time_point.empty()) {
-                if (const auto time = lookup(indices_, layout_.find_point(source.point->time_point))) {
-                    bind(index, *time);
-                }
+            if (const auto time = lookup(indices_, layout_.find_point(source.point->time_point))) {
+                bind(index, *time);
             }
             for (const auto summand : source.summands) {
                 bind(source.summands.front(), summand);
@@ -129,15 +127,13 @@ private:
             if (const auto& remainder = source.point->remainder) {
                 const auto& rest = remainder->encoding.span;
                 if (!read->contains(rest)) {
-                    group_.rereads.push_back(read - reads.data());
+                    add_once(group_.rereads, static_cast<std::size_t>(read - reads.data()));
                     read = find_container(reads, rest);
                 }
                 source.remainder = offset(read, rest);
             }
         }
-        auto& rereads = group_.rereads;
-        std::sort(rereads.begin(), rereads.end());
-        rereads.erase(std::unique(rereads.begin(), rereads.end()), rereads.end());
+        std::ranges::sort(group_.rereads);
     }
 
     const Layout& layout_;

@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <bit>
-#include <charconv>
 #include <cmath>
 #include <limits>
 
@@ -33,10 +32,6 @@ void scatter(const Encoding& encoding, std::uint64_t bits, std::span<std::uint16
         words[encoding.word_order == Order::low_first ? index : width - 1 - index] =
             in_byte_order(encoding, static_cast<std::uint16_t>(bits));
     }
-}
-
-bool is_signed(const Encoding& encoding) {
-    return !encoding.flag && (encoding.type == Type::i16 || encoding.type == Type::i32 || encoding.type == Type::i64);
 }
 
 int field_width(const Encoding& encoding) {
@@ -111,12 +106,11 @@ bool encode_dotted(const Encoding& encoding, std::string_view text, std::size_t 
     const auto parts = split(text, '.');
     std::uint64_t number = 0;
     for (const auto& part : parts) {
-        std::uint16_t digit = 0;
-        const auto [end, error] = std::from_chars(part.begin(), part.end(), digit);
-        if (error != std::errc{} || end != part.end() || (digit >= base && &part != parts.data())) {
+        const auto digit = parse_exactly<std::uint16_t>(part);
+        if (!digit || (*digit >= base && &part != parts.data())) {
             return false;
         }
-        number = number * base + digit;
+        number = number * base + *digit;
     }
     return parts.size() == count && encode_integer(encoding, number, words);
 }
@@ -154,12 +148,8 @@ std::uint16_t natural_width(Type type) {
     }
 }
 
-bool is_integer(Type type) {
-    return type <= Type::i64;
-}
-
-bool is_time(Type type) {
-    return type >= Type::unix_time;
+bool is_signed(const Encoding& encoding) {
+    return !encoding.flag && (encoding.type == Type::i16 || encoding.type == Type::i32 || encoding.type == Type::i64);
 }
 
 Value decode_raw(const Encoding& encoding, std::span<const std::uint16_t> words) {

@@ -13,7 +13,7 @@ bool starts_before(const Span& left, const Span& right) {
 
 /// Sorts the spans and drops each that lies inside another, so that their ends rise as their starts do.
 std::vector<Span> outermost(std::vector<Span> spans) {
-    std::sort(spans.begin(), spans.end(), starts_before);
+    std::ranges::sort(spans, starts_before);
     std::vector<Span> kept;
     for (const auto& span : spans) {
         if (kept.empty() || !kept.back().contains(span)) {
@@ -31,7 +31,7 @@ Span hull(const Span& left, const Span& right) {
 }
 
 const Span* find_container(std::span<const Span> sorted, const Span& inner) {
-    const auto after = std::upper_bound(sorted.begin(), sorted.end(), inner, [](const Span& left, const Span& right) {
+    const auto after = std::ranges::upper_bound(sorted, inner, [](const Span& left, const Span& right) {
         return std::tie(left.table, left.address) < std::tie(right.table, right.address);
     });
     return after != sorted.begin() && std::prev(after)->contains(inner) ? &*std::prev(after) : nullptr;

@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include <algorithm>
-#include <charconv>
 #include <cstdio>
 #include <set>
 #include <thread>
@@ -28,14 +27,12 @@ constexpr Duration max_scan_timeout{60'000};
 
 std::set<std::uint8_t> parse_units(std::string_view text, Transport transport) {
     const auto number = [&](std::string_view digits) {
-        digits = trim(digits);
-        std::uint8_t unit = 0;
-        const auto [end, error] = std::from_chars(digits.data(), digits.data() + digits.size(), unit);
-        if (error != std::errc{} || end != digits.data() + digits.size()) {
+        const auto unit = parse_exactly<std::uint8_t>(trim(digits));
+        if (!unit) {
             throw UsageError(
                 fmt::format(R"("{}" is not a list of units up to 255; write it as 1-32 or 1,5,10-12)", text));
         }
-        return unit;
+        return *unit;
     };
     std::set<std::uint8_t> units;
     for (const std::string_view part : split(text, ',')) {
@@ -64,15 +61,6 @@ Duration parse_timeout(std::string_view text) {
         throw UsageError(fmt::format("use 1ms to {}, not {}", format_duration(max_scan_timeout), text));
     }
     return timeout;
-}
-
-template <typename Parse>
-auto parse_option(std::string_view option, Parse parse) {
-    try {
-        return parse();
-    } catch (const UsageError& error) {
-        throw UsageError(fmt::format("{}: {}", option, error.what()));
-    }
 }
 
 /// On a terminal, a line of progress is overwritten by the next.

@@ -1,6 +1,5 @@
 #include "simulator/simulate.hpp"
 
-#include <fmt/core.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/signalfd.h>
@@ -59,19 +58,13 @@ void tune_process() {
 }
 
 void configure_simulation(Simulation& simulation, const Options& options) {
-    const char* option = "--framing";
-    try {
-        const auto framing = modbus::parse_framing(options.framing);
-        option = "--baud";
-        if (options.baud != 0) {
-            simulation.pace = modbus::Endpoint{.baud = modbus::checked_baud(options.baud), .framing = framing};
-        }
-        option = "--fault";
-        for (const auto& fault : options.faults) {
-            simulation.faults.add(words_of(fault));
-        }
-    } catch (const UsageError& error) {
-        throw UsageError(fmt::format("{}: {}", option, error.what()));
+    const auto framing = parse_option("--framing", [&] { return modbus::parse_framing(options.framing); });
+    if (options.baud != 0) {
+        const int baud = parse_option("--baud", [&] { return modbus::checked_baud(options.baud); });
+        simulation.pace = modbus::Endpoint{.baud = baud, .framing = framing};
+    }
+    for (const auto& fault : options.faults) {
+        parse_option("--fault", [&] { simulation.faults.add(words_of(fault)); });
     }
     if (options.trace) {
         simulation.observer = print_trace;

@@ -27,7 +27,7 @@ std::vector<int> parse_units(std::string_view text) {
 /// "PROFILE[,name=value...]"
 MeterConfig parse_meter(std::string_view text, profile::Catalog& catalog) {
     const auto parts = split(text, ',');
-    const auto name = parts.empty() ? text : parts.front();
+    const auto name = parts.front();
     MeterConfig config{catalog.find(name)};
     if (!config.profile) {
         const auto names = catalog.names();
@@ -65,7 +65,7 @@ SimulatedMeters::SimulatedMeters(const Options& options, Instant start) {
                                                "4=camille-bauer-dm5000", "5=camille-bauer-emmod201"};
     profile::Catalog catalog(options.profile_dirs);
     for (const std::string_view text : options.meters.empty() ? one_of_each : options.meters) {
-        try {
+        parse_option(fmt::format("--meter {}", text), [&] {
             const auto equals = text.find('=');
             if (equals == std::string_view::npos || equals == 0) {
                 throw UsageError("write UNITS=PROFILE, as in 1=janitza-umg96-s2 or 1-4=bender-pem735");
@@ -80,9 +80,7 @@ SimulatedMeters::SimulatedMeters(const Options& options, Instant start) {
                     throw UsageError(fmt::format("unit {} is taken; give each meter its own", unit));
                 }
             }
-        } catch (const UsageError& error) {
-            throw UsageError(fmt::format("--meter {}: {}", text, error.what()));
-        }
+        });
     }
 }
 

@@ -36,8 +36,6 @@ struct Cursor {
     std::int64_t origin = 0;
     std::uint64_t next = 0;  ///< the number of the next record; its key is "<origin>/<number>"
     History seen{};
-
-    bool operator==(const Cursor&) const = default;
 };
 
 std::string format_cursor(const Cursor& cursor);

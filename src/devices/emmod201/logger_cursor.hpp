@@ -24,8 +24,6 @@ struct Checkpoint {
 
     /// Moves past the data set at `position`.
     void pass(Fingerprint set);
-
-    bool operator==(const Checkpoint&) const = default;
 };
 
 /// How far the logger has been recorded. Stored as words with a space between them:
@@ -47,8 +45,6 @@ struct Cursor {
     bool stopped = false;
     std::optional<Time> time;  ///< when the interval before `checkpoint.position` ended, by estimate
     Checkpoint checkpoint;
-
-    bool operator==(const Cursor&) const = default;
 };
 
 std::string format_cursor(const Cursor& cursor);

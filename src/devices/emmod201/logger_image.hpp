@@ -8,8 +8,6 @@ namespace m2m::devices::emmod201 {
 struct Sets {
     std::size_t first = 0;
     std::size_t count = 0;
-
-    bool operator==(const Sets&) const = default;
 };
 
 /// Those parts of the logger that have been read while it stood still.

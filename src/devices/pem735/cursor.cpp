@@ -1,7 +1,5 @@
 #include "devices/pem735/cursor.hpp"
 
-#include <charconv>
-
 #include "base/text.hpp"
 
 namespace m2m::devices::pem735 {
@@ -14,9 +12,9 @@ std::string cursor_part(const std::optional<Number>& number) {
 
 template <typename Number>
 bool read_cursor_part(std::string_view text, Number& number) {
-    const auto* const end = text.data() + text.size();
-    const auto result = std::from_chars(text.data(), end, number);
-    return result.ec == std::errc{} && result.ptr == end;
+    const auto parsed = parse_exactly<Number>(text);
+    number = parsed.value_or(0);
+    return parsed.has_value();
 }
 
 template <typename Number>
@@ -31,10 +29,7 @@ std::string Cursor::key(std::uint64_t entry_count) const {
 }
 
 Cursor Cursor::renewed() const {
-    Cursor next;
-    next.epoch = epoch + (count >> 32U) + 1;
-    next.time = time;
-    return next;
+    return {.epoch = epoch + (count >> 32U) + 1, .time = time};
 }
 
 std::string format_cursor(const Cursor& cursor) {

@@ -24,9 +24,7 @@ Value float_at(Registers words, std::size_t offset, double scale) {
 }
 
 std::optional<LocalTime> clock_at(Registers words, std::size_t offset) {
-    profile::Encoding encoding;
-    encoding.type = profile::Type::packed_time;
-    encoding.span.count = clock_width;
+    const profile::Encoding encoding{.span = {.count = clock_width}, .type = profile::Type::packed_time};
     return profile::decode_clock(encoding, words.subspan(offset, clock_width));
 }
 

@@ -1,6 +1,5 @@
 // The event log, sections 14.2 to 14.4 of the manual.
 
-#include <algorithm>
 #include <array>
 #include <string_view>
 
@@ -305,9 +304,7 @@ std::vector<std::string> event_types() {
                                    "relay_opened",    "output_closed",    "output_opened",
                                    "setpoint_raised", "setpoint_cleared", "unknown"};
     for (const auto& notice : notices) {
-        if (!contains(types, notice.type)) {
-            types.emplace_back(notice.type);
-        }
+        add_once(types, notice.type);
     }
     return types;
 }

@@ -55,10 +55,7 @@ std::optional<Time> earliest_next(const Source& source, std::optional<Time> last
 }
 
 records::Record blank_record(const Source& source, const std::string& key, Time now) {
-    records::Record record;
-    record.log = source.log;
-    record.key = key;
-    record.time = now;
+    records::Record record{.log = source.log, .key = key, .time = now};
     if (source.name != source.log) {
         record.key = source.name + "/" + key;
         record.fields.push_back({"recorder", source.name});
@@ -90,7 +87,7 @@ records::Record lost_cursor_record(const Source& source, Time now) {
     auto record = blank_record(source, "", now);
     record.key.clear();
     record.event_type = gap_type;
-    record.fields.insert(record.fields.end(), {{"lost", Null{}}, {"reason", std::string{"cursor_unreadable"}}});
+    record.fields.insert(record.fields.end(), {{"lost", Null{}}, {"reason", "cursor_unreadable"}});
     return record;
 }
 

@@ -63,11 +63,8 @@ struct Parameters {
 };
 
 Format register_ring(std::uint16_t width, const profile::Profile& profile) {
-    Format format;
-    format.storage.depth = 1024;
-    format.width = width;
-    format.per_request = std::max(1, profile.max_registers / width);
-    return format;
+    const std::uint32_t per_request = std::max(1, profile.max_registers / width);
+    return {.storage = {.depth = 1024}, .width = width, .per_request = per_request};
 }
 
 /// What recorders and the energy log have in common.

@@ -4,6 +4,7 @@
 #include <unordered_map>
 
 #include "base/text.hpp"
+#include "profile/codec.hpp"
 #include "profile/loader/fields.hpp"
 
 namespace m2m::profile::loader {

@@ -153,8 +153,4 @@ Encoding typed(const Encoding& around, Type type, const Node& length, const Node
     return encoding;
 }
 
-bool is_number(Type type) {
-    return is_integer(type) || type == Type::f32 || type == Type::f64;
-}
-
 }  // namespace m2m::profile::loader

@@ -33,6 +33,4 @@ void check_writable(const Span& span, const Profile& profile, const Node& at);
 /// `around` with this type, and the number of registers that the type or `length` asks for.
 Encoding typed(const Encoding& around, Type type, const Node& length, const Node& at);
 
-bool is_number(Type type);
-
 }  // namespace m2m::profile::loader

@@ -1,4 +1,3 @@
-#include <fmt/core.h>
 
 #include "profile/loader/conditions.hpp"
 #include "profile/loader/fields.hpp"

@@ -73,9 +73,7 @@ std::optional<std::int64_t> as_read(std::int64_t code, const Encoding& encoding)
     if (code < -size / 2 || code >= size) {
         return std::nullopt;
     }
-    const bool is_signed =
-        !encoding.flag && (encoding.type == Type::i16 || encoding.type == Type::i32 || encoding.type == Type::i64);
-    return is_signed && code >= size / 2 ? code - size : !is_signed && code < 0 ? code + size : code;
+    return is_signed(encoding) ? (code >= size / 2 ? code - size : code) : (code < 0 ? code + size : code);
 }
 
 /// A code that the type reads as another number would never match, and its state would be null.
@@ -101,7 +99,7 @@ void read_meaning(Draft& draft, Point& point, const Row& row) {
             .value_or(1);
     point.exponent = applicable(row, "exponent", number, "numbers that are read").text().value_or("");
     point.valid = read_range(applicable(row, "valid", number || point.is_sum(), "numbers"));
-    const bool whole = !point.is_sum() && type != Type::f32 && type != Type::f64 && type != Type::string;
+    const bool whole = !point.is_sum() && !is_float(type) && type != Type::string;
     for (const auto& item : applicable(row, "invalid", whole, "integer types; for floats, see invalid_from").items()) {
         using Limits = std::numeric_limits<std::int64_t>;
         if (const auto code = as_read(item.integer(Limits::min(), Limits::max()).value_or(0), point.encoding)) {
@@ -110,7 +108,7 @@ void read_meaning(Draft& draft, Point& point, const Row& row) {
             item.reject(fmt::format("does not fit {} bits", bit_width(point.encoding)));
         }
     }
-    if (type == Type::f32 || type == Type::f64) {
+    if (is_float(type)) {
         point.invalid_from = draft.invalid_from;
     }
 
@@ -198,12 +196,11 @@ std::shared_ptr<const Enumeration> read_enumeration(Draft& draft, const Node& no
     }
     const auto* table = &node;
     if (node.is_text()) {
-        const auto named = draft.named_enums.find(*node.text());
-        if (named == draft.named_enums.end()) {
+        table = lookup(draft.named_enums, *node.text()).value_or(nullptr);
+        if (table == nullptr) {
             node.reject(fmt::format("there is no [enum.{}]", *node.text()));
             return nullptr;
         }
-        table = named->second;
     }
     auto& shared = draft.enumerations[table];
     if (shared) {

@@ -16,18 +16,10 @@ constexpr auto block_keys = std::to_array<std::string_view>(
 
 void take_value_keys(Point& point, const Copies& copies) {
     for (const auto* value : copies.values()) {
-        if (value->group) {
-            point.group = *value->group;
-        }
-        if (value->unit) {
-            point.unit = *value->unit;
-        }
-        if (value->scale && !point.is_sum()) {
-            point.scale = *value->scale;
-        }
-        if (value->initial) {
-            point.initial = *value->initial;
-        }
+        point.group = value->group.value_or(point.group);
+        point.unit = value->unit.value_or(point.unit);
+        point.scale = point.is_sum() ? point.scale : value->scale.value_or(point.scale);
+        point.initial = value->initial.value_or(point.initial);
     }
 }
 

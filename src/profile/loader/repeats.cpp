@@ -98,8 +98,8 @@ void Copies::add_variable(Draft& draft, const Row& row, const Node& at, const st
         return;
     }
     const auto* list = &Row{row.own["repeat"], row.block["repeat"]}[name];
-    if (const auto named = draft.named_repeats.find(name); !*list && named != draft.named_repeats.end()) {
-        list = named->second;
+    if (!*list) {
+        list = lookup(draft.named_repeats, name).value_or(list);
     }
     if (!*list) {
         at.reject(fmt::format(R"({{{0}}} has no values; add repeat = {{ {0} = [...] }})", name));

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <cmath>
 
 #include "base/lookup.hpp"
 #include "base/usage_error.hpp"

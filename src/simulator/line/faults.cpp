@@ -3,7 +3,6 @@
 #include <fmt/core.h>
 
 #include <algorithm>
-#include <charconv>
 
 #include "base/duration_text.hpp"
 #include "base/text.hpp"
@@ -14,27 +13,19 @@ namespace m2m::simulator {
 namespace {
 
 /// In the order of Fault::Kind.
-const std::vector<std::string>& fault_names() {
-    static const std::vector<std::string> names{"silent",          "late",       "short",
-                                                "split",           "wrong_unit", "bad_crc",
-                                                "bad_transaction", "noise",      "echo",
-                                                "exception",       "refuse",     "lose_write_reply",
-                                                "ignore_write",    "drop_idle",  "single_connection",
-                                                "half_open",       "disconnect"};
-    return names;
-}
+constexpr auto fault_names = std::to_array<std::string_view>(
+    {"silent", "late", "short", "split", "wrong_unit", "bad_crc", "bad_transaction", "noise", "echo", "exception",
+     "refuse", "lose_write_reply", "ignore_write", "drop_idle", "single_connection", "half_open", "disconnect"});
 
 /// Decimal, or hexadecimal as manuals print it: 0A, 0x0B.
 std::uint8_t parse_exception_code(std::string_view given) {
     const auto text = lower_case(given);
     const bool is_hex = text.find_first_of("abcdefx") != std::string::npos;
-    const auto* end = text.data() + text.size();
-    std::uint8_t code = 0;
-    const auto result = std::from_chars(text.data() + (text.starts_with("0x") ? 2 : 0), end, code, is_hex ? 16 : 10);
-    if (result.ec != std::errc{} || result.ptr != end || code == 0) {
+    const auto code = parse_exactly<std::uint8_t>(text.substr(text.starts_with("0x") ? 2 : 0), is_hex ? 16 : 10);
+    if (!code || *code == 0) {
         throw UsageError(fmt::format(R"("{}" is not an exception code; write 4 or 0B, for example)", given));
     }
-    return code;
+    return *code;
 }
 
 void parse_fault_argument(Fault& fault, std::string_view text) {
@@ -63,7 +54,7 @@ void Faults::add(std::span<const std::string_view> words) {
     if (words.size() < 2) {
         throw UsageError("write UNIT|* KIND [ARGUMENT] [xCOUNT], as in \"1 late 700ms x3\"");
     }
-    const auto& names = fault_names();
+    const std::vector<std::string> names{fault_names.begin(), fault_names.end()};
     const auto name = std::ranges::find(names, words[1]);
     if (name == names.end()) {
         throw UsageError(fmt::format(R"(no fault "{}"; use one of {})", words[1], join(names, ", ")));

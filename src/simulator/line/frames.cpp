@@ -13,14 +13,10 @@ std::optional<std::size_t> rtu_request_size(const Bytes& received) {
     const auto counted = [&received](std::size_t place) {
         return place + 3 + (place < received.size() ? received[place] : 0);
     };
+    if (received[1] >= 1 && received[1] <= 6) {
+        return 8;
+    }
     switch (received[1]) {
-        case 1:
-        case 2:
-        case 3:
-        case 4:
-        case 5:
-        case 6:
-            return 8;
         case 15:
         case 16:
             return counted(6);

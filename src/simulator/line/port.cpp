@@ -55,12 +55,8 @@ Port::~Port() {
 void Port::listen(std::string_view url) {
     // Port 0 asks for any free one, which makes no sense in a bus's URL.
     const bool any_port = url.ends_with(":0");
-    modbus::Endpoint endpoint;
-    try {
-        endpoint = modbus::parse_url(any_port ? std::string(url.substr(0, url.size() - 1)) + "1" : std::string(url));
-    } catch (const UsageError& error) {
-        throw UsageError(fmt::format("--listen: {}", error.what()));
-    }
+    const auto bus_url = any_port ? std::string(url.substr(0, url.size() - 1)) + "1" : std::string(url);
+    auto endpoint = parse_option("--listen", [&] { return modbus::parse_url(bus_url); });
     rtu_ = endpoint.transport == modbus::Transport::rtu_over_tcp;
 
     const addrinfo hints{.ai_flags = AI_PASSIVE, .ai_socktype = SOCK_STREAM};

@@ -7,11 +7,11 @@
 namespace m2m::simulator {
 
 Wiring Wiring::named(std::string_view name) {
-    Wiring wiring;
-    wiring.phases = name == "single_phase" ? 1 : name == "split_phase" ? 2 : 3;
-    wiring.balanced = name.find("_balanced") != std::string_view::npos;
-    wiring.neutral = !name.starts_with("three_wire") && name != "delta";
-    return wiring;
+    return {.phases = name == "single_phase"  ? 1U
+                      : name == "split_phase" ? 2U
+                                              : 3U,
+            .balanced = name.find("_balanced") != std::string_view::npos,
+            .neutral = !name.starts_with("three_wire") && name != "delta"};
 }
 
 Sample Sample::reversed() const {

@@ -1,5 +1,4 @@
 // What happens to a meter from outside the bus: its inputs, its keys and its supply.
-#include <charconv>
 #include <cmath>
 #include <limits>
 
@@ -11,19 +10,11 @@
 namespace m2m::simulator {
 namespace {
 
-template <typename Number>
-std::optional<Number> whole_text_as(std::string_view text) {
-    Number number{};
-    const auto* end = text.data() + text.size();
-    const auto result = std::from_chars(text.data(), end, number);
-    return result.ec == std::errc{} && result.ptr == end ? std::optional(number) : std::nullopt;
-}
-
 /// Registers that the profile reads as null, if the point has such.
 std::optional<Words> invalid_marker(const profile::Point& point) {
     const auto type = point.encoding.type;
     Words words(point.encoding.span.count);
-    if (type == profile::Type::f32 || type == profile::Type::f64) {
+    if (is_float(type)) {
         profile::encode_raw(point.encoding, std::numeric_limits<double>::quiet_NaN(), words);
     } else if (!point.invalid.empty()) {
         profile::encode_raw(point.encoding, point.invalid.front(), words);
@@ -43,10 +34,10 @@ Value parse_value(std::string_view text) {
     if (word == "true" || word == "on" || word == "false" || word == "off") {
         return word == "true" || word == "on";
     }
-    if (const auto integer = whole_text_as<std::int64_t>(text)) {
+    if (const auto integer = parse_exactly<std::int64_t>(text)) {
         return *integer;
     }
-    if (const auto number = whole_text_as<double>(text); number && std::isfinite(*number)) {
+    if (const auto number = parse_exactly<double>(text); number && std::isfinite(*number)) {
         return *number;
     }
     return std::string(text);

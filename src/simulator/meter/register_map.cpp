@@ -10,9 +10,7 @@ namespace m2m::simulator {
 namespace {
 
 Slot::Role role_of(const profile::Point& point, const Meaning& meaning, bool is_setting) {
-    using profile::Type;
     const auto type = point.encoding.type;
-    const bool is_float = type == Type::f32 || type == Type::f64;
     if (point.counter != profile::Counter::no) {
         return Slot::Role::counter;
     }
@@ -22,7 +20,7 @@ Slot::Role role_of(const profile::Point& point, const Meaning& meaning, bool is_
     if (profile::is_time(type)) {
         return Slot::Role::clock;
     }
-    if (!(is_float || profile::is_integer(type)) || point.encoding.flag || point.enumeration) {
+    if (!is_number(type) || point.encoding.flag || point.enumeration) {
         return Slot::Role::stored;
     }
     if (meaning.is_max || meaning.is_min) {
@@ -32,7 +30,7 @@ Slot::Role role_of(const profile::Point& point, const Meaning& meaning, bool is_
         return Slot::Role::counter;
     }
     const bool is_reading =
-        is_float || !point.unit.empty() || point.scale != 1 || meaning.quantity.kind == Quantity::Kind::rotation;
+        is_float(type) || !point.unit.empty() || point.scale != 1 || meaning.quantity.kind == Quantity::Kind::rotation;
     return is_reading && is_null(point.initial) && point.group != "status" ? Slot::Role::measured : Slot::Role::stored;
 }
 

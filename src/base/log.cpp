@@ -56,7 +56,7 @@ void write(Level level, std::string_view message) {
 }
 
 void RepeatingFault::report(std::string_view message, Instant now) {
-    // A few are remembered, because a bad line takes turns between two or three faults.
+    // A few are remembered, because a bad line alternates between two or three faults.
     constexpr std::size_t remembered = 8;
     if (auto* known = find_by(entries_, &Entry::message, message)) {
         ++known->repeats;

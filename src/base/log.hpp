@@ -41,7 +41,7 @@ void error(fmt::format_string<Args...> format, Args&&... args) {
     write(Level::error, fmt::format(format, std::forward<Args>(args)...));
 }
 
-/// Logs a fault that keeps coming once, and then only how often it came: every ten minutes, and when it ends.
+/// Logs a recurring fault once. Its count of repeats follows every ten minutes, and when it ends.
 /// For one thread at a time.
 class RepeatingFault {
 public:

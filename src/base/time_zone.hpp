@@ -22,8 +22,8 @@ public:
     std::string name() const;
     LocalTime to_local(Time time) const;
 
-    /// The hour that autumn repeats is taken as its second pass if the first would lie before `not_before`, or if
-    /// the second is within ten minutes of `now`. The hour that spring skips keeps the offset of winter.
+    /// When summer time ends, one hour occurs twice. The second is chosen if the first would lie before `not_before`,
+    /// or if the second is within ten minutes of `now`. A time that spring skips keeps the offset of winter.
     Time to_utc(LocalTime local, Time now, std::optional<Time> not_before = {}) const;
 
     bool is_ambiguous(LocalTime local) const;

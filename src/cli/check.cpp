@@ -22,7 +22,7 @@ std::string describe_reads(const config::PlannedPoll& poll) {
     return join(reads, ", ") + (poll.reads.size() > shown ? ", ..." : "");
 }
 
-/// The commands that the device's patterns grant, so that a wide pattern is seen for what it is.
+/// The commands that the device's patterns grant, so that the user sees what a wide pattern allows.
 std::string describe_grants(const config::Device& device) {
     constexpr std::size_t shown = 12;
     std::vector<std::string> names;

@@ -16,7 +16,7 @@ public:
     explicit Interruption(std::function<void()> on_signal);
     ~Interruption();
 
-    /// Whether the signal came, by the deadline.
+    /// Returns true on the signal, or false at the deadline.
     bool wait_until(Instant deadline) const;
 
 private:

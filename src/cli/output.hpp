@@ -9,7 +9,7 @@
 
 namespace m2m::cli {
 
-/// Whoever read standard output has had enough, as `head` does. That is no failure.
+/// The reader of standard output has closed it, as `head` does. That is not a failure.
 struct OutputClosed : std::exception {};
 
 /// To standard output, at once. Throws OutputClosed, or std::system_error if the text was lost.

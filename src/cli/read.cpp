@@ -148,7 +148,7 @@ Sampler group_sampler(modbus::Link& link, const config::Device& device, const Re
             }
         }
         auto text = read_groups(*meter, groups, json);
-        // After a silence another meter may answer in its place.
+        // The meter may be replaced while it is silent, so it is then identified again.
         identified = static_cast<bool>(text);
         return text;
     };

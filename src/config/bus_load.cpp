@@ -29,7 +29,7 @@ double load_with(std::span<const PlannedPoll> polls, Duration shortest) {
 Duration fitting_interval(std::span<const PlannedPoll> polls) {
     for (Duration decade{10};; decade *= 10) {
         for (const int factor : {1, 2, 3, 6}) {
-            // Under a second people think in 500 ms; above it, in minutes.
+            // 500ms and 5s are round intervals, but 60s is rounder than 50s.
             const auto interval = decade * (factor == 6 && decade < Duration{10'000} ? 5 : factor);
             if (load_with(polls, interval) <= 0.8) {
                 return interval;

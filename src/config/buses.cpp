@@ -12,7 +12,7 @@ namespace m2m::config {
 namespace {
 
 modbus::Endpoint parse_bus_url(const std::string& url) {
-    // parse_url() would quote it.
+    // The error from parse_url() would show the password.
     if (url.find('@') != std::string::npos && !lower_case(url).starts_with("rtu:///")) {
         throw UsageError("Modbus has no login; write tcp://host:502");
     }
@@ -202,7 +202,7 @@ private:
     std::set<std::string> broken_profiles_;
     std::map<std::string, ProfileNames> names_;
     std::vector<BusEntry> buses_;
-    // By their lower case.
+    // The keys as written, by their lower-case form.
     std::map<std::string, std::string> bus_keys_;
     std::map<std::string, std::string> device_keys_;
     std::map<std::string, std::string> lines_;

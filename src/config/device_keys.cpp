@@ -180,7 +180,7 @@ private:
         for (const auto& item : list.items()) {
             if (const auto text = item.text()) {
                 patterns.push_back(lower_case(*text));
-                // A lone * is no slip of the pen, and lets one block of settings fit a mixed fleet.
+                // A lone * is never a typo, and lets different meters share the same settings.
                 if (names_ != nullptr && *text != "*") {
                     check_permission(patterns.back(), destructive, item);
                 }

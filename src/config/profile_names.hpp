@@ -7,14 +7,14 @@
 
 namespace m2m::config {
 
-/// The names that a configuration may use for one profile, over all its models and wirings. A thousand devices
-/// ask the same questions, so it remembers its answers.
+/// The names that a configuration may use for one profile, over all its models and wirings. Matches are
+/// cached, because a thousand devices may use the same patterns.
 class ProfileNames {
 public:
     /// The profile must outlive it.
     explicit ProfileNames(const profile::Profile& profile);
 
-    /// Those of the profile, and those that every profile accepts.
+    /// The profile's groups, and those that every profile accepts.
     const std::vector<std::string>& groups() const { return groups_; }
     bool has_group(std::string_view group) const { return own_groups_.contains(group); }
 

@@ -10,7 +10,7 @@ namespace {
 
 constexpr auto nowhere = std::string_view::npos;
 
-/// Where the string whose content starts at `at` has its closing quotes; the end of the line or text if it has none.
+/// Finds the closing quotes of the string whose content starts at `at`, or else the end of the line or text.
 std::size_t end_of_string(std::string_view text, std::size_t at, std::string_view quotes) {
     while (at < text.size() && !text.substr(at).starts_with(quotes) && (quotes.size() == 3 || text[at] != '\n')) {
         at += quotes[0] == '"' && text[at] == '\\' ? 2 : 1;

@@ -13,10 +13,10 @@ struct SyntaxError {
     std::string message;
 };
 
-/// What the parser must not be given: binary data, and nesting that would exhaust its stack.
+/// Refuses what the parser must not be given: binary data, and nesting that would exhaust its stack.
 std::optional<SyntaxError> check_parsable(std::string_view text);
 
-/// The parser stops at its first error. This names that one, and each later slip that is plain to see.
+/// The parser stops at its first error. This names that one, and each later mistake that is plain to see.
 std::vector<SyntaxError> explain(std::string_view text, const SyntaxError& from_parser);
 
 }  // namespace m2m::document

@@ -8,8 +8,8 @@
 namespace m2m::home_assistant {
 namespace {
 
-// The stored form: this owner has a note for each topic. The owner "home_assistant:<topic>" has the note
-// "entities", a key to a line; so one device's keys are loaded without those of a whole fleet.
+// In the store, the owner "home_assistant" has a note for each topic. The owner "home_assistant:<topic>" has the note
+// "entities", with one key on each line. So one device's keys can be loaded alone.
 constexpr std::string_view topics_owner = "home_assistant";
 constexpr const char* entities_note = "entities";
 

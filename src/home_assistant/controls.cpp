@@ -19,7 +19,7 @@ using profile::Command;
 
 // A number needs finite bounds, within which a browser still counts exactly.
 constexpr double widest_bound = 1e15;
-// Home Assistant takes no finer one.
+// Home Assistant accepts no finer step.
 constexpr double finest_step = 0.001;
 
 Entity control(std::string platform, const Command& command, const std::string& topic) {
@@ -85,7 +85,7 @@ Entity as_number(Entity entity, const Command& command, const Feedback& feedback
     entity.set("min", least);
     entity.set("max", most);
     entity.set("step", step_of(*command.target));
-    // A slider would write each value that it is let go at.
+    // A slider would write to the meter each time it is released.
     entity.set("mode", "box");
     if (!command.target->unit.empty()) {
         entity.set("unit_of_meas", command.target->unit);
@@ -104,7 +104,7 @@ std::vector<Entity> choice_entities(const Command& command, const std::string& t
     if (!contains(keys, "")) {
         return {as_select(control("select", command, topic), keys, feedback)};
     }
-    // What also works with no value is an action, such as a reset of all or of a part, and has no state to select.
+    // A command that also works without a value, such as a reset, has no state, so each choice is a button.
     std::vector<Entity> buttons;
     for (const auto& key : keys) {
         auto& button = buttons.emplace_back(control("button", command, topic));

@@ -17,7 +17,7 @@ namespace m2m::home_assistant {
 namespace {
 
 constexpr int discovery_qos = 1;
-// A large fleet is announced over several ticks, so that the caller's other duties are not held up.
+// Many meters are announced over several ticks, so that the caller's other duties are not held up.
 constexpr Duration tick_budget{250};
 // Spreads the load on a Home Assistant that has just started, when many bridges share its broker.
 constexpr Duration longest_birth_delay{2000};
@@ -59,7 +59,7 @@ struct Discovery::State {
             }
         }
         std::erase_if(withdrawals, [&](const auto& entry) { return wanted.contains(entry.first); });
-        // The ledger lacks what was published while the disk was full.
+        // The store lacks what was published while the disk was full.
         for (auto& topic : announced.topics()) {
             published.insert(std::move(topic));
         }
@@ -144,7 +144,7 @@ struct Discovery::State {
     std::map<std::string, devices::Description> meters;  ///< those configured that have answered
     std::set<std::string> unpublished;                   ///< keys of `meters`
     std::set<std::string> published;                     ///< topics
-    /// By topic: whether the broker has confirmed. Until then the ledger keeps it, so a restart withdraws it again.
+    /// Whether the broker has confirmed each topic's removal. Until then it stays stored, so a restart retries.
     std::map<std::string, std::shared_ptr<std::atomic<bool>>> withdrawals;
     std::optional<Instant> repeat_at;
 };
@@ -193,7 +193,7 @@ void Discovery::announce(const devices::Description& device) {
 
 void Discovery::handle(const mqtt::Incoming& message) {
     const std::lock_guard lock{state_->pending.mutex};
-    // A retained one comes right after connecting, when everything is being sent anyway.
+    // A retained birth message comes right after connecting, when everything is being sent anyway.
     if (message.topic == state_->pending.birth_topic && !message.retained && trim(message.payload) == "online") {
         state_->pending.birth_seen = true;
     }

@@ -10,7 +10,7 @@ namespace m2m::home_assistant {
 /// One component of a discovery document.
 struct Entity {
     std::string platform;
-    /// Part of the unique id, on which a user's history hangs: it must never change.
+    /// Part of the unique id. It must never change, or users lose the entity's history.
     std::string id;
     std::string name;
     bool enabled = false;

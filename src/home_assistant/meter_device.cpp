@@ -15,10 +15,10 @@ namespace {
 
 // Each enabled entity parses every message of its group and fills the user's database.
 constexpr std::size_t most_enabled = 40;
-// A meter with few of the usual names is filled up to this with what else it measures.
+// If a meter has few of the usual points, others are enabled up to this number.
 constexpr std::size_t least_enabled = 20;
 
-/// Who gets the enabled places, in this order.
+/// Entities are enabled in this order, up to the limit.
 enum class Rank { essential, control, log, state, useful, single_alarm, filler, never };
 
 struct Candidate {
@@ -125,7 +125,7 @@ private:
             }
             const auto feedback = feedback_of(*command);
             for (auto& entity : command_entities(*command, topics_.set(config_.key, command->name), feedback)) {
-                // Of a reset's buttons only the one for everything; of the tariffs only the one for all counters.
+                // A reset or a tariff for only some of the counters is disabled by default.
                 const bool partial = entity.id != command->name || command->name.starts_with("tariff_");
                 const auto rank = command->destructive || partial ? Rank::never : Rank::control;
                 if (rank == Rank::control && feedback.point != nullptr) {

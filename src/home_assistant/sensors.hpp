@@ -8,7 +8,7 @@ namespace m2m::home_assistant {
 /// Whether the point is published as true or false.
 bool is_binary(const profile::Point& point);
 
-/// The point's `event`; for a meter that logs its edges itself, and so has none, what its name says.
+/// The point's `event`. A meter that logs its own changes has no such key, so then the point's name decides.
 profile::Edge role_of(const profile::Point& point);
 
 /// What an enumerated point can be, as text, each once.

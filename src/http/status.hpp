@@ -18,7 +18,7 @@ struct DeviceStatus {
 struct BusStatus {
     std::string key;
     std::string url;
-    bool alive = true;  ///< its worker still comes round
+    bool alive = true;  ///< false if its thread is stuck
     double load = 0;    ///< the share of the last ten seconds spent on requests
     std::uint64_t polls = 0;
     std::uint64_t late_polls = 0;  ///< polls that were left out because the one before had not finished in time

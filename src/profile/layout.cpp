@@ -177,7 +177,7 @@ Setup assumed_setup(const Profile& profile, Setup options) {
         setup.try_emplace(option.name, option.preset);
     }
     const auto names = setup_names(profile);
-    // A fact may exist only given another, so this goes round until none is added.
+    // One set-up value may depend on another, so this repeats until none is added.
     for (std::size_t known = 0; known != setup.size() + 1;) {
         known = setup.size() + 1;
         for (const auto& point : profile.points) {

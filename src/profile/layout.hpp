@@ -27,7 +27,7 @@ struct Group {
     std::vector<Source> sources;
     /// Indices of reads to make again at the end: they hold a counter whose remainder came in another request.
     std::vector<std::size_t> rereads;
-    /// Indices of the sources that other points take as their exponent. A factor is never older than its counter.
+    /// Indices of the sources that other points use as their exponent. They are read with the group, to be as fresh.
     std::vector<std::int32_t> exponents;
 
     /// The point's place in `points`.
@@ -69,7 +69,7 @@ public:
     /// Plans the reading of any of the device's points.
     Group make_group(std::string name, std::vector<const Point*> points) const;
 
-    /// Those of the device's points that are set-up.
+    /// The points that hold the device's set-up values.
     const Group& setup_group() const { return setup_group_; }
 
 private:
@@ -89,7 +89,7 @@ std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>
 /// The points and options that decide a profile's layout: those that a `when` or an `exponent` names.
 std::vector<std::string> setup_names(const Profile& profile);
 
-/// The set-up of a device that cannot be asked: `options`, then each option's default, then each fact's `initial`.
+/// The set-up of a device that cannot be asked: `options`, then each option's default, then each point's `initial`.
 Setup assumed_setup(const Profile& profile, Setup options = {});
 
 }  // namespace m2m::profile

@@ -47,7 +47,7 @@ struct Encoding {
 /// What was read from a device or configured for it, by point or option name.
 using Setup = std::map<std::string, Value, std::less<>>;
 
-/// Holds if each named fact, as text, is one of its values.
+/// Holds if each named set-up value, as text, is among those listed for it.
 struct Condition {
     std::map<std::string, std::vector<std::string>, std::less<>> terms;
 
@@ -95,7 +95,7 @@ struct Point {
     std::optional<Remainder> remainder;
 
     double scale = 1;
-    std::string exponent;  ///< a fact: the value is also multiplied by ten to its power
+    std::string exponent;  ///< names a set-up value; the point is multiplied by ten to that power
     std::shared_ptr<const Enumeration> enumeration;
 
     std::optional<Range> valid;          ///< in the point's unit

@@ -35,7 +35,7 @@ private:
     modbus::Result<modbus::Words> words_;
 };
 
-/// A unit that has answered, and so deserves a second try: one lost reply must not make it another meter.
+/// Repeats a failed request once, so that one lost reply does not make the unit look like another model.
 struct AnsweringUnit {
     modbus::Link& link;
     modbus::Unit unit;
@@ -104,7 +104,7 @@ std::optional<FoundUnit> as_janitza(const AnsweringUnit& meter) {
         return umg96_pa(meter);
     }
 
-    // With no voltage to measure, only the counters' place tells, and only on a device that refuses other addresses.
+    // Without voltage only the counters' addresses show the model, and only if the device refuses other addresses.
     if (!meter.read(65000, 2).refused()) {
         return std::nullopt;
     }

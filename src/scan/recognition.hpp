@@ -10,7 +10,7 @@ namespace m2m::scan {
 /// A unit that answered.
 struct FoundUnit {
     std::uint8_t unit = 1;
-    std::string profile;  ///< empty if it is none of our meters
+    std::string profile;  ///< empty if no built-in profile fits
     std::string model;    ///< for people
     /// Comments for its table in the configuration.
     std::vector<std::string> notes;
@@ -19,7 +19,7 @@ struct FoundUnit {
 /// Asks with one read. Any answer counts, an exception too; the fault says what happened instead.
 modbus::Result<> probe_unit(modbus::Link& link, modbus::Unit unit);
 
-/// Tells the meter by reads alone. A device that merely answers everything is none of ours.
+/// Identifies the model by reads alone. A device that merely answers everything stays unknown.
 FoundUnit recognize(modbus::Link& link, modbus::Unit unit);
 
 }  // namespace m2m::scan

@@ -91,8 +91,8 @@ modbus::Result<> probe_with_retry(modbus::Link& link, modbus::Unit unit, bool wa
     return !answer && answer.fault().kind == FaultKind::corrupt ? probe_unit(link, unit) : answer;
 }
 
-/// A meter with its own Ethernet port often does, and would be listed once for each. Behind a gateway, no meter can
-/// have these two units.
+/// A meter with its own Ethernet port often answers for every unit id, and must be listed only once. No meter behind
+/// a gateway can have the two ids that are tried here.
 bool answers_for_any_unit(modbus::Link& link, const FoundUnit& found, Duration timeout) {
     return std::ranges::all_of(std::array<std::uint8_t, 2>{252, 253}, [&](std::uint8_t id) {
         return probe_unit(link, {id, timeout}) && recognize(link, {id, timeout}).model == found.model;

@@ -47,7 +47,7 @@ public:
             return words.fault();
         }
         const auto history = decode_history(*words);
-        // A read that met the meter halfway through moving its five rows would look like five new intervals.
+        // A read while the meter moves its five rows would look like five new intervals, so it is repeated first.
         confirming_ = !confirming_ && has_no_overlap(cursors, history);
         if (confirming_) {
             return LogProgress{.more = true};

@@ -16,7 +16,7 @@ constexpr std::array<std::string_view, quantities> mean_names{"active_power_impo
                                                               "reactive_power_import_mean",
                                                               "reactive_power_export_mean", "apparent_power_mean"};
 
-/// Without the zeros at the old end, which cannot be told from places that the meter has not filled since it started.
+/// Trailing zeros do not count, because the meter may not have filled those places since it started.
 std::size_t filled_depth(const History& history) {
     std::size_t filled = depth;
     while (filled > 0 && history[filled - 1] == Interval{}) {
@@ -80,7 +80,7 @@ std::optional<std::size_t> find_shift(const History& before, const History& now)
         if (!std::ranges::equal(std::span{now}.subspan(shift), std::span{before}.first(depth - shift))) {
             continue;
         }
-        // Zeros alone do not vouch for a jump: a restart of the meter, or any later pause of the load, shows the same.
+        // Zeros alone do not prove a shift: a restart of the meter, or any later pause of the load, shows the same.
         const bool only_zeros = shift > 1 && filled_depth(now) <= shift && filled_depth(before) > 0;
         return only_zeros ? std::nullopt : std::optional{shift};
     }

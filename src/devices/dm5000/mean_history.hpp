@@ -31,8 +31,8 @@ History decode_history(std::span<const std::uint16_t> words);
 ///
 /// The 1 is the format. The means are those of `seen` in its order, as hexadecimal bits; the rest is decimal.
 struct Cursor {
-    /// First contact or the last break in the series, in Unix seconds. So a key never stands for two different
-    /// records, even if the cursor is lost or a power cut sets it back.
+    /// When the log was first read or last had a gap, in Unix seconds. It keeps the keys unique even if the cursor is
+    /// lost or a power cut sets it back.
     std::int64_t origin = 0;
     std::uint64_t next = 0;  ///< the number of the next record; its key is "<origin>/<number>"
     History seen{};
@@ -44,10 +44,9 @@ std::optional<Cursor> parse_cursor(const std::string& text);
 /// How many intervals have finished between the two, at the least. Nothing if they have no interval in common.
 std::optional<std::size_t> find_shift(const History& before, const History& now);
 
-/// What a look at the history knows besides the history.
 struct ReadContext {
     Time now;
-    bool watching = false;  ///< the look before this one was by this bridge, with no outage since
+    bool watching = false;  ///< this process made the previous read, with no outage since
     bool backfill = false;
 };
 

@@ -18,7 +18,7 @@ public:
         if (!reader_) {
             const auto model = lookup(meter.layout()->setup(), "model").value_or(Null{});
             if (is_null(model)) {
-                // What the columns mean depends on it. A fault also keeps a command from clearing what is unread.
+                // The columns depend on the model. A fault also keeps a command from clearing what is unread.
                 return modbus::Fault{.kind = modbus::FaultKind::refused,
                                      .message =
                                          "the logger is not read, because the meter does not report itself as an "

@@ -34,8 +34,8 @@ struct Checkpoint {
 /// time in Unix milliseconds, 0 for none. The pattern's fingerprints are hexadecimal; the rest is decimal. The word
 /// "stopped" may follow.
 struct Cursor {
-    /// First contact or the last break in the series, in Unix seconds. So a key never stands for two different
-    /// records, even if the cursor is lost or a power cut sets it back.
+    /// When the log was first read or last had a gap, in Unix seconds. It keeps the keys unique even if the cursor is
+    /// lost or a power cut sets it back.
     std::int64_t origin = 0;
     std::uint64_t next = 0;  ///< the number of the next record; its key is "<origin>/<number>"
     Columns columns;

@@ -24,7 +24,7 @@ Sets Image::read_forwards(std::size_t set) const {
 }
 
 Sets Image::read_backwards(std::size_t set) const {
-    // Where the logger ends just after it, what follows is wanted too.
+    // If only a few sets follow `set`, they are read with it.
     constexpr std::size_t nearby = 3;
     const auto end = size() - set <= nearby && !at(size() - 1) ? size() : set + 1;
     const auto count = std::min({sets_per_read(), Checkpoint::pattern_size + nearby + read_, end});

@@ -10,7 +10,7 @@ struct Sets {
     std::size_t count = 0;
 };
 
-/// Those parts of the logger that have been read while it stood still.
+/// A copy of the parts of the logger that were read while its data did not move.
 class Image {
 public:
     /// `size` data sets of `width` registers.
@@ -22,14 +22,14 @@ public:
 
     /// Nothing until it has been read.
     std::optional<Fingerprint> at(std::size_t set) const { return prints_[set]; }
-    /// By their distance from the start of the data.
+    /// `first` counts registers from the start of the data.
     std::span<const std::uint16_t> registers(std::size_t first, std::size_t count) const;
 
     void put(std::size_t first, std::span<const std::uint16_t> words);
 
-    /// The read that brings `set` to one who goes on towards the newest.
+    /// The read that brings `set` and the newer sets after it.
     Sets read_forwards(std::size_t set) const;
-    /// Likewise towards the oldest. The first reads are short, because most looks need no more.
+    /// The read that brings `set` and older sets. The first reads are short, because most searches end early.
     Sets read_backwards(std::size_t set) const;
 
 private:

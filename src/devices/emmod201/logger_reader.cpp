@@ -110,8 +110,8 @@ modbus::Result<LogProgress> LoggerReader::read_data(const Access& access) {
                                        static_cast<std::uint32_t>(sets->count * width));
         const auto answered = access.steady();
         if (current_->status.shifting()) {
-            // New data sets wait outside until the hold runs out, so it must be left to run out. A request whose
-            // reply was lost has started one too.
+            // Each read of the data, even one whose reply is lost, keeps new data sets out for the length of the hold.
+            // The next round waits for that to end.
             rest_until_ = answered + options_.hold * 12 / 10;
         }
         if (!words) {

@@ -8,7 +8,7 @@
 
 namespace m2m::devices::emmod201 {
 
-/// Decides when the logger is asked what, one request at a time.
+/// Reads the logger one request at a time. A round reads its status, its set-up and then its new data sets.
 class LoggerReader {
 public:
     struct Options {
@@ -57,7 +57,7 @@ private:
     Instant last_request_;
     Instant rest_until_;
     std::optional<std::string> attempted_;  ///< the cursor from which the last rounds began
-    int attempts_ = 0;                      ///< how many did, with no rest between them
+    int attempts_ = 0;                      ///< how many began there without a pause
     log::RepeatingFault fault_;
 };
 

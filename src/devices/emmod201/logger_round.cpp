@@ -52,7 +52,7 @@ bool Round::timer_ran_on() const {
 /// Whether an interval can have ended after the round before, and have been erased unseen.
 bool Round::may_have_missed_one() const {
     if (stored_->stopped) {
-        return false;  // the gap for the time that it stood covers this too
+        return false;  // the gap for the time that it was stopped covers this
     }
     constexpr std::chrono::seconds moment{5};
     constexpr std::chrono::seconds margin{15};
@@ -110,12 +110,12 @@ std::optional<Time> Round::newest_time(std::size_t unread, Discontinuity discont
     if (interval.count() == 0) {
         return previous ? std::optional{now} : std::nullopt;
     }
-    // Keep the series even, as far as what was seen allows: that also follows the drift of the meter's timer.
+    // Times stay evenly spaced, but within the span in which the set appeared. So they follow the meter's drift.
     const auto earliest = now - std::min<Duration>(interval, previous ? previous->ago : interval);
     return std::clamp(in_step.value_or(now), earliest, now);
 }
 
-/// Times are counted back from the newest data set, and that ends at a power failure of unknown length.
+/// Times are counted back from the newest data set, but not past a power failure, whose length is unknown.
 std::size_t Round::first_timed_set() const {
     const auto& status = start_.status;
     const bool evenly_spaced = start_.setup.interval.count() > 0 && cursor_.interval == start_.setup.interval;
@@ -145,7 +145,7 @@ void Round::add_discontinuity(Discontinuity discontinuity, bool was_stopped, rec
     }
     const auto gap = [&](std::string reason) {
         Fields fields{{"lost", Null{}}, {"reason", std::move(reason)}};
-        // The logger counts nothing, and the clock can be an interval out: that is no number for `lost`.
+        // The logger has no counter, and the clock can be an interval out, so the loss is only an estimate.
         const auto unread = image_.size() - cursor_.checkpoint.position;
         const auto passed = discontinuity == Discontinuity::overwritten || discontinuity == Discontinuity::identical
                                 ? intervals_by_clock()
@@ -219,7 +219,7 @@ records::Batch Round::take() {
     if (!std::exchange(begun_, true)) {
         const auto discontinuity = std::get<Resume>(found_).discontinuity;
         const bool nothing_unread = cursor_.checkpoint.position == image_.size();
-        // A run that fills the logger is reported when it ends.
+        // If identical data sets fill the logger, the gap is reported once a different one arrives.
         uniform_ =
             nothing_unread && discontinuity == Discontinuity::identical && cursor_.checkpoint.pattern.size() == 1;
         const bool unchanged = nothing_unread && stored_ && discontinuity == Discontinuity::none &&

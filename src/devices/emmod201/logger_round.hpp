@@ -22,8 +22,8 @@ struct RoundStart {
     std::optional<Previous> previous;
 };
 
-/// Turns the logger, as it stands at one moment, into records. It reads nothing and has no clock: its owner brings
-/// what wanted() names, and calls take() when that is nothing.
+/// Turns the logger, as it stands at one moment, into records. It reads nothing and has no clock: its owner reads
+/// what wanted() returns and passes it to put(), until nothing is wanted, and then calls take().
 class Round {
 public:
     /// The set-up must have a column.

@@ -24,7 +24,7 @@ std::variant<bool, std::size_t> lies_at(const Image& image, const Checkpoint& ch
     return true;
 }
 
-/// How many shifts, from zero, leave a checkpoint that proves anything.
+/// The number of shifts, from zero, at which the checkpoint could still be recognised.
 std::size_t provable_shifts(const Checkpoint& checkpoint, const SearchHints& known) {
     if (checkpoint.position == 0) {
         return 0;

@@ -27,7 +27,6 @@ struct Resume {
 
 using SearchResult = std::variant<Sets, Resume>;
 
-/// What is known besides the data.
 struct SearchHints {
     bool full = false;
     /// Nothing can have been pushed out since the checkpoint was left.
@@ -38,10 +37,9 @@ struct SearchHints {
     std::optional<std::size_t> by_clock;
 };
 
-/// Looks for the checkpoint.
 SearchResult find_checkpoint(const Image& image, const Checkpoint& checkpoint, const SearchHints& known);
 
-/// Lays a checkpoint at the end, so that nothing is new.
+/// Puts a checkpoint at the end, so that nothing is new.
 SearchResult find_end(const Image& image, Discontinuity discontinuity);
 
 /// For a cursor with other columns than the image's: all is new if the logger was emptied, and nothing if it was not.

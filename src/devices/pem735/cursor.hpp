@@ -12,7 +12,7 @@ namespace m2m::devices::pem735 {
 /// members, and "-" for one that is not known: "0 1050 3735928559 - 1772366398120". Every later release must read
 /// that, and must compute fingerprint() as this one does. It may add to the end; what follows the fifth is ignored.
 struct Cursor {
-    /// With count / 2^32 added, the first part of an entry's key; so no key comes twice.
+    /// Rises when the log is cleared. An entry's key starts with epoch + count / 2^32, so keys never repeat.
     std::uint64_t epoch = 0;
     /// The last entry that was published or counted as lost. Unlike the meter's pointer it goes on past 2^32.
     std::uint64_t count = 0;
@@ -20,7 +20,7 @@ struct Cursor {
     std::optional<std::uint32_t> entry;
     /// The fingerprint of the depth and the columns of a recorder or the energy log.
     std::optional<std::uint32_t> setup;
-    /// Of the last entry, as milliseconds since 1970 in UTC. It tells the two passes of autumn's repeated hour apart.
+    /// The last entry's time, stored in Unix milliseconds. It resolves the repeated hour at the end of summer time.
     std::optional<Time> time;
 
     /// "<epoch>/<sequence>" of an entry of this log.

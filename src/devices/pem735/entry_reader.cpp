@@ -73,7 +73,7 @@ modbus::Result<> EntryReader::read_report(Meter& meter, LogBatchCheck& check) {
         }
     }
 
-    // The header comes last once more: another master may have selected another report meanwhile.
+    // The header is read again at the end: another master may have selected another report meanwhile.
     const bool header = check.next_is_anchor() || report_.size() == report_width;
     const auto offset = header ? 0 : static_cast<std::uint32_t>(report_.size());
     const auto whole_values =
@@ -89,7 +89,7 @@ modbus::Result<> EntryReader::read_report(Meter& meter, LogBatchCheck& check) {
     }
     if (header) {
         const auto& report = check.next_is_anchor() ? *reply : report_;
-        // Zeros under its number are no report, and would read as a week that passed every test.
+        // A report without dates is empty. Its zeros would look like a week that passed every test.
         const bool dated = unsigned_at(report, 2) != 0 || unsigned_at(report, 4) != 0;
         check.add(dated ? report : modbus::Words{});
         report_.clear();

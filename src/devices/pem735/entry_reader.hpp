@@ -7,8 +7,8 @@ namespace m2m::devices::pem735 {
 /// The requests that bring entries.
 class EntryReader {
 public:
-    /// Adds the next of the turn's wanted entries to it, or gets nearer to that. One request, and for a report
-    /// perhaps the write that selects it.
+    /// Makes one request for the entries that `check` wants, and adds those that are complete. For a report it may
+    /// first send the write that selects it.
     modbus::Result<> read(Meter& meter, const Source& source, const Format& format, LogBatchCheck& check);
 
     /// Makes the registers from 42000 show the newest report. False if there is none.

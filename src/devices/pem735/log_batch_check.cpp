@@ -14,7 +14,7 @@ bool went_back(const Cursor& cursor, std::uint32_t pointer) {
     return pointer < last && pointer - last > longest_step;
 }
 
-/// No entry is all zeros, for it has a date.
+/// A real entry has a date, so it is never all zeros.
 bool is_blank(Registers entry) {
     return std::ranges::all_of(entry, [](std::uint16_t word) { return word == 0; });
 }

@@ -18,9 +18,9 @@ struct Storage {
     std::uint64_t oldest(std::uint64_t head) const;
 };
 
-/// Some entries of one log, read between two readings of its pointer, and what they prove. It does no I/O.
+/// Checks a batch of one log's entries, which is read between two readings of the log's pointer. It does no I/O.
 ///
-/// The last entry of the turn before is read again, as the anchor that shows the log to be the same one. Nothing is
+/// The anchor, the last entry of the previous batch, is read again to show that the log is the same one. Nothing is
 /// believed until the second reading of the pointer: the first may have been a glitch, and the meter may have
 /// overwritten or cleared what was being read.
 class LogBatchCheck {
@@ -67,7 +67,7 @@ public:
 
 private:
     std::uint32_t fingerprint_of(std::uint64_t count) const;
-    /// Whatever is unread before `oldest` is lost.
+    /// Moves the cursor on. Unread entries before `oldest` count as lost.
     Outcome advance(std::uint64_t oldest, std::string_view loss) const;
 
     Cursor cursor_;

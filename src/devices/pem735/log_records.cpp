@@ -45,8 +45,8 @@ Entry decode_entry(Registers words, const Source& source, const Format& format, 
     return entry;
 }
 
-/// The earliest that the next entry can be. Data sets follow each other strictly, even an hour apart at the same
-/// reading of the clock; events may share a time, or be logged slightly out of order.
+/// The earliest possible time of the next entry. A data set is always later than the one before it, even if the clock
+/// shows the same time. Events may share a time, or be logged slightly out of order.
 std::optional<Time> earliest_next(const Source& source, std::optional<Time> last) {
     if (!last) {
         return std::nullopt;

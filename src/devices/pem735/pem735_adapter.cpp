@@ -1,6 +1,6 @@
-// Decides which of the PEM735's logs is read next. A round starts with all pointers, and ends there if none has
-// moved. Otherwise the logs take turns, each closed by reading the pointers again, until every log has got as far as
-// its pointer was at the start.
+// Decides which of the PEM735's logs is read next. A round reads all pointers, and ends if none has moved.
+// Otherwise it reads batches from the logs in rotation, and the pointers again after each batch, until every log has
+// reached the pointer that it had at the start.
 
 #include <algorithm>
 #include <array>
@@ -36,7 +36,7 @@ struct LogState {
     bool skipped = false;               ///< for the rest of the round
     unsigned idle_batches = 0;          ///< in a row, without a cursor that moved
 
-    unsigned backoff = 0;  ///< rounds to sit out after a failure
+    unsigned backoff = 0;  ///< rounds to skip after a failure
     unsigned next_backoff = 0;
     log::RepeatingFault fault;
 
@@ -89,8 +89,8 @@ public:
         return names;
     }
 
-    /// A turn under way goes on: its closing proves it whatever came between, and a report takes too many steps to
-    /// begin again each time.
+    /// A batch that has begun goes on. Its final check notices any change, and a report takes too many requests to
+    /// start again each time.
     void restart_logs() override {
         phase_ = Phase::between_rounds;
         // Clearing the event log is itself an event, so its pointer can be 1 both before and after.
@@ -195,7 +195,7 @@ private:
         return !backfills && !cursor_of(state, cursors);
     }
 
-    /// Gives every log that is met for the first time a cursor at its end, once a second reading bears that out.
+    /// Gives every log that is met for the first time a cursor at its end, once a second read confirms the pointer.
     modbus::Result<> place_cursors(Meter& meter, const records::Cursors& cursors, records::Batch& batch) {
         constexpr std::uint32_t plausible_growth = 1024;
         auto read = read_pointers(meter);
@@ -212,7 +212,7 @@ private:
             Cursor cursor;
             cursor.count = start;
             if (cursors.contains(state.cursor_name)) {
-                // Its epoch is lost with it. One that no count of clearings reaches keeps the keys unique.
+                // The cursor is damaged and its epoch is lost. The time is larger than any epoch, so keys stay unique.
                 const auto now = utc_now();
                 cursor.epoch = static_cast<std::uint64_t>(now.time_since_epoch() / std::chrono::seconds{1});
                 batch.records.push_back(lost_cursor_record(*state.source, now));
@@ -244,8 +244,8 @@ private:
         return nullptr;
     }
 
-    /// A log that keeps failing rests for ever more rounds. A refusal is that log's own affair, and no fault of the
-    /// line.
+    /// A log that keeps failing is skipped for more and more rounds. A refusal is logged and not returned, because
+    /// the line is working.
     modbus::Result<> fail(const Meter& meter, LogState& state, modbus::Fault fault) {
         state.skip();
         state.backoff = state.next_backoff;

@@ -15,7 +15,7 @@ struct Source {
     enum class Kind { event, power_quality, waveform, recorder, energy_log, report };
 
     std::string name;
-    std::string log;  ///< where its records go; if that is not its name, others go there too
+    std::string log;  ///< where its records go; several sources may share one
     Kind kind;
     std::uint16_t pointer;
     std::uint16_t address = 0;  ///< of its first entry, or of its set-up
@@ -28,7 +28,7 @@ struct Source {
 const std::vector<Source>& sources();
 std::vector<records::LogDescription> describe_logs();
 
-/// All that reading a source's entries and decoding them takes.
+/// How a source's entries are read and decoded.
 struct Format {
     Storage storage;
     std::uint16_t width = 0;  ///< of an entry, in registers
@@ -45,17 +45,17 @@ struct Format {
 /// One request if the source has a set-up, and otherwise none.
 modbus::Result<Format> read_format(Meter& meter, const Source& source);
 
-/// The records of a turn's outcome; it moves the time of the outcome's cursor along with them.
+/// Appends the records of a checked batch, and sets the time of the outcome's cursor to that of the last.
 void append_records(std::vector<records::Record>& records, const Meter& meter, const Source& source,
                     const Format& format, const LogBatchCheck& check, LogBatchCheck::Outcome& outcome);
 
 /// The gap of unknown size that a damaged cursor leaves.
 records::Record lost_cursor_record(const Source& source, Time now);
 
-/// Whether a turn of the event log has an administrative event, or a loss that may hide one.
+/// Whether a batch of the event log has an administrative event, or a loss that may hide one.
 bool has_administration(const LogBatchCheck& check, const LogBatchCheck::Outcome& outcome);
 
-/// Something about one log that asking again at once will not change.
+/// A fault of one log, which an immediate retry would not cure.
 modbus::Fault refusal(std::string message);
 
 }  // namespace m2m::devices::pem735

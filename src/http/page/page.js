@@ -97,11 +97,11 @@ function drawMeters(status) {
  * @param {Group[]} groups
  */
 function drawValues(device, groups) {
-  const facts = Object.entries(device.identity).map(([name, value]) =>
+  const details = Object.entries(device.identity).map(([name, value]) =>
     name === "vendor" || name === "model" ? value : `${name.replaceAll("_", " ")} ${value}`,
   );
   byId("title").textContent = device.name;
-  byId("identity").textContent = [...facts, `bus ${device.bus}, unit ${device.unit}`].join(" · ");
+  byId("identity").textContent = [...details, `bus ${device.bus}, unit ${device.unit}`].join(" · ");
   byId("fault").textContent = device.fault;
 
   const live = groups.find((group) => group.name === "live") ?? { time: "", points: [] };

@@ -80,7 +80,7 @@ private:
         at.reject(fmt::format(R"({} names "{}", but there is no such point{})", role, name, suggestion(name, names)));
     }
 
-    /// The value as the fact prints it, or nothing if the fact cannot have it; `listed` then has what it can have.
+    /// Spells `value` as the point or option `name` does. If it has no such value, `listed` gets those that it has.
     std::optional<std::string> spelling(const std::string& name, const std::string& value,
                                         std::vector<std::string>& listed) const {
         if (const auto* option = find_option(name)) {
@@ -202,7 +202,7 @@ private:
         }
     }
 
-    /// Follows what a point needs before it has a value: set-up, exponents, summands and null_with.
+    /// Follows what a point needs before it has a value: set-up values, exponents, summands and null_with.
     void visit(const std::string& name, const Node& from, int depth) {
         constexpr int deepest = 32;
         const auto found = name.empty() ? by_name_.end() : by_name_.find(name);

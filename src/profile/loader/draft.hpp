@@ -36,7 +36,7 @@ struct PointDraft {
 struct CommandDraft {
     Command command;
     const Node* origin = nullptr;
-    std::string point;  ///< the point whose `writable` or `preset` made it, and without which it goes
+    std::string point;  ///< the point whose `writable` or `preset` made it, and with which it is removed
 };
 
 struct Draft {
@@ -58,9 +58,9 @@ struct Draft {
     std::map<const Node*, std::shared_ptr<const Enumeration>> enumerations;
     std::map<decltype(Condition::terms), std::shared_ptr<Condition>> conditions;
 
-    /// Where a condition first gives each fact each value.
+    /// Where a condition first uses each pair of a name and a value.
     std::map<std::pair<std::string, std::string>, const Node*> mentions;
-    /// What the repeats have come to so far, so that a small file cannot take long.
+    /// The values and copies that repeats have made so far. It is limited, so that loading cannot take long.
     std::size_t expansion = 0;
 };
 

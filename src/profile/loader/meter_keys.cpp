@@ -22,8 +22,8 @@ void read_option(Profile& profile, const Node& table) {
 }
 
 void read_parameters(Profile& profile, const Node& root) {
-    // Only the file that names the adapter knows what it takes. Any other can but change those, and a slip in a
-    // name would leave the old value in force without a word.
+    // Only the file that names the adapter may add parameters. In any other file, a misspelt name would silently
+    // leave the inherited value in force.
     if (!root["adapter"]) {
         const auto known = keys_of(profile.parameters);
         root["parameters"].expect_table(std::vector<std::string_view>{known.begin(), known.end()});

@@ -12,7 +12,7 @@
 namespace m2m::profile::loader {
 namespace {
 
-/// The key's value, if it has a meaning for this row. A block's default that has none is passed over, since the
+/// The key's value, if it has a meaning for this row. Otherwise a block's default is ignored, since the
 /// block's other rows may need it; on the row itself it is a mistake. `false` turns a default off.
 const Node& applicable(const Row& row, std::string_view key, bool applies, std::string_view to) {
     static const Node absent;

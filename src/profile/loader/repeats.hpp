@@ -7,7 +7,7 @@ namespace m2m::profile::loader {
 /// The values that a `repeat` gives one variable; none if they have a mistake.
 const std::vector<RepeatValue>& repeat_values(Draft& draft, const Node& list);
 
-/// The copies that the variables in a name make of a row or a command. It stands on one copy at a time.
+/// The copies that the variables in a name make of a row or a command. It visits one copy at a time.
 class Copies {
 public:
     /// The one copy of what has no variables.
@@ -49,7 +49,7 @@ private:
     std::vector<const RepeatValue*> current_;
 };
 
-/// A `step` of the table for a variable that none of `rows` has in its name is a slip of the pen.
+/// Reports a `step` of the table for a variable that none of `rows` has in its name.
 void check_steps(const Node& table, std::span<const Node> rows);
 
 }  // namespace m2m::profile::loader

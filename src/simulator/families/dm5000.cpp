@@ -71,7 +71,7 @@ public:
     }
 
 private:
-    /// The meter's own interval cannot be read, so one that suits a demonstration contradicts nothing.
+    /// No register shows the interval, so the simulator is free to use a short one.
     static constexpr std::chrono::seconds interval{20};
     static constexpr std::array<std::string_view, 5> powers{"active_power_import", "active_power_export",
                                                             "reactive_power_import", "reactive_power_export",

@@ -15,7 +15,7 @@ public:
 
     /// Drops the data set if the logger is full and not `endless`.
     void add(Words data_set, bool endless, Instant now);
-    /// Enters what had to wait for a read to end.
+    /// Adds the data sets that a read has held back.
     void advance(Instant now);
     /// Marks the running interval as interrupted.
     void power_failure();

@@ -39,7 +39,7 @@ public:
 
     /// A fault wants the connection closed.
     bool hung_up() const { return hung_up_; }
-    /// It has been forgotten at this end, and the master has not been told.
+    /// The connection is half open: requests are ignored, but the master has not been told.
     bool deaf() const { return deaf_; }
     Instant last_active() const { return last_active_; }
 

@@ -169,7 +169,7 @@ bool Port::receive(Connection& connection) {
     }
     connection.line.receive(std::span(buffer).first(static_cast<std::size_t>(size)), SteadyClock::now());
     if (terminal_) {
-        // A real port forgets this when its master dies. Ours is never closed, and would refuse the next master.
+        // A real port leaves exclusive mode when its master dies. Ours stays open, and would refuse the next master.
         ioctl(terminal_.get(), TIOCNXCL);
     }
     return !connection.line.hung_up();

@@ -30,7 +30,7 @@ public:
 
     /// What may be read besides the profile's registers.
     virtual std::vector<Span> readable() const { return {}; }
-    /// These three give nothing to leave the request to the profile.
+    /// If one of these three returns nothing, the profile handles the request.
     virtual std::optional<ReplyCode> read(const Span& /*span*/, Words& /*words*/) { return {}; }
     virtual std::optional<ReplyCode> write(const Span& /*span*/, const Words& /*words*/) { return {}; }
     /// A function other than reading and writing; `reply` holds the function code already.

@@ -112,7 +112,7 @@ Value Meter::stored_value(const profile::Point& point) const {
 }
 
 void Meter::review_setup() {
-    // One fact can bring another into being, as a model does its settings.
+    // One set-up value can add others, as the model decides which settings exist.
     for (std::size_t round = 0; round <= setup_names_.size(); ++round) {
         auto setup = map_->layout().setup();
         for (const auto& name : setup_names_) {

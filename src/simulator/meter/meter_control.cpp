@@ -116,7 +116,7 @@ bool Meter::assign(const Slot& slot, const Value& value) {
         return false;
     }
 
-    // What is stored hides what is measured, so a pin needs no more than storing.
+    // A stored register hides the measured value, so storing a value pins it.
     const bool is_family_register = registers_.holds(slot.span) && !pinned_.contains(place_of(slot.span));
     if (slot.role == Slot::Role::stored || is_family_register) {
         store(slot.span, words);

@@ -14,7 +14,7 @@ using namespace m2m::profile;
 
 namespace {
 
-/// The default device, and others whose set-up are drawn from the values that the profile's conditions name.
+/// The default device, and others whose set-up is drawn from the values that the profile's conditions name.
 std::vector<Setup> variants_of(const Profile& profile) {
     std::map<std::string, std::set<std::string>> choices;
     const Condition* last = nullptr;

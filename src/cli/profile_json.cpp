@@ -120,7 +120,7 @@ private:
     void meter() {
         json_.text_field("name", profile_.name).text_field("vendor", profile_.vendor);
         json_.text_field("model", profile_.model);
-        text("adapter", std::string{profile::adapter_names.at(static_cast<std::size_t>(profile_.adapter))});
+        text("adapter", adapter_names.at(static_cast<std::size_t>(profile_.adapter)));
         json_.field("address_base", std::int64_t{profile_.address_base});
         orders(profile_.word_order, profile_.byte_order);
         integers("functions", profile_.functions);
@@ -176,7 +176,7 @@ private:
         text("null_with", of.null_with);
         text("time", of.time_point);
         if (of.counter != Counter::no) {
-            json_.field("counter", of.counter == Counter::net ? Value{std::string{"net"}} : Value{true});
+            json_.field("counter", of.counter == Counter::net ? Value{"net"} : Value{true});
         }
         if (of.wrap != 0) {
             json_.field("wrap", of.wrap);

@@ -1,5 +1,6 @@
 #include "config/profile_names.hpp"
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 
 namespace m2m::config {

@@ -155,8 +155,11 @@ void Round::add_discontinuity(Discontinuity discontinuity, bool was_stopped, rec
         }
         add({.time = start_.now, .event_type = "gap", .fields = std::move(fields)}, batch);
     };
-    const auto note = [&](std::string event_type) {
-        add({.time = start_.now, .event_type = std::move(event_type)}, batch);
+    const auto erased = [&](const std::string& event_type, bool surely_lost) {
+        if (may_have_missed_one() || surely_lost) {
+            gap(event_type);
+        }
+        add({.time = start_.now, .event_type = event_type}, batch);
     };
     if (was_stopped) {
         gap("log_full");
@@ -165,17 +168,11 @@ void Round::add_discontinuity(Discontinuity discontinuity, bool was_stopped, rec
         case Discontinuity::none:
             break;
         case Discontinuity::cleared:
-            if (may_have_missed_one()) {
-                gap("log_cleared");
-            }
-            note("log_cleared");
+            erased("log_cleared", false);
             break;
         case Discontinuity::setup_changed:
         case Discontinuity::setup_changed_unreadable:
-            if (may_have_missed_one() || discontinuity == Discontinuity::setup_changed_unreadable) {
-                gap("setup_changed");
-            }
-            note("setup_changed");
+            erased("setup_changed", discontinuity == Discontinuity::setup_changed_unreadable);
             break;
         case Discontinuity::overwritten:
             gap("overwritten");

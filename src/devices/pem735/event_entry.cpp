@@ -36,10 +36,6 @@ Decoded contact_event(const std::string& kind, unsigned number, std::int64_t sta
     return make_event(kind + (state == 1 ? "_closed" : "_opened"), {{kind, std::int64_t{number}}});
 }
 
-Decoded input_event(unsigned subclass, std::int64_t state) {
-    return subclass <= 8 ? contact_event("input", subclass, state) : Decoded{};
-}
-
 /// Four relays and two outputs for each cause.
 Decoded output_event(unsigned subclass, std::int64_t state) {
     constexpr std::array causes{"remote", "setpoint", "dip_swell", "transient", "rapid_change", "front_panel"};
@@ -228,12 +224,9 @@ Entry notice_entry(const Notice& notice, std::int64_t value) {
 }
 
 Decoded notice_event(unsigned event_class, unsigned subclass, std::int64_t value) {
-    for (const auto& notice : notices) {
-        if (notice.event_class == event_class && notice.subclass == subclass) {
-            return notice_entry(notice, value);
-        }
-    }
-    return {};
+    const auto code_of = [](const Notice& each) { return std::pair{each.event_class, each.subclass}; };
+    const auto* notice = find_by(notices, code_of, std::pair{event_class, subclass});
+    return notice != nullptr ? notice_entry(*notice, value) : Decoded{};
 }
 
 /// In three subclasses the value says which counter was cleared.
@@ -257,7 +250,7 @@ Decoded listed_event(unsigned event_class, unsigned subclass, Registers words, H
     const auto value = signed_at(words, event_value);
     switch (event_class) {
         case input_class:
-            return input_event(subclass, value);
+            return subclass <= 8 ? contact_event("input", subclass, value) : Decoded{};
         case output_class:
             return output_event(subclass, value);
         case setpoint_class:

@@ -60,8 +60,7 @@ Entry decode_power_quality(std::span<const std::uint16_t, power_quality_width> w
     };
     const Slots slots{words, percent};
 
-    Entry entry;
-    entry.clock = clock_at(words, 2);
+    Entry entry{.clock = clock_at(words, 2)};
     if (is(1, 1, 6)) {
         entry.event_type = voltage_event_types.at(subclass - 1);
         entry.fields = subclass % 2 == 1 ? slots.phases(1) : slots.extent(-3);

@@ -64,7 +64,7 @@ public:
             }
         } else if (span == printed(970, 970)) {
             if (has_bit(words.front(), 0)) {
-                logger_.clear();
+                logger_ = {};
             }
             if (has_bit(words.front(), 1)) {
                 restart_interval();
@@ -89,7 +89,7 @@ public:
     void changed(const Span& /*span*/) override {
         if (auto logged = logged_means(); logged != logged_) {
             logged_ = std::move(logged);
-            logger_.clear();
+            logger_ = {};
         }
         show_logger();
     }

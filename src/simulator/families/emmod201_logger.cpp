@@ -4,10 +4,6 @@
 
 namespace m2m::simulator {
 
-void Emmod201Logger::clear() {
-    *this = {};
-}
-
 bool Emmod201Logger::full() const {
     constexpr std::size_t registers = 32000;
     return !sets_.empty() && sets_.size() >= registers / width();

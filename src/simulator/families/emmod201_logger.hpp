@@ -11,8 +11,6 @@ namespace m2m::simulator {
 /// The EMMOD201's store of interval means, from section 4.5 of its manual. The oldest data set is always first.
 class Emmod201Logger {
 public:
-    void clear();
-
     /// Drops the data set if the logger is full and not `endless`.
     void add(Words data_set, bool endless, Instant now);
     /// Adds the data sets that a read has held back.

@@ -50,13 +50,13 @@ bool Pem735::set(std::string_view name, const Value& value) {
 
 std::uint32_t Pem735::add_entries(std::string_view log, std::uint32_t count) {
     const int pointer = pointer_of(log).value();
-    const auto recorder = std::ranges::find(recorders_, log, &Recorder::name);
-    if (recorder != recorders_.end() && count > 0 && !setup_of(*recorder).enabled) {
+    auto* recorder = find_by(recorders_, &Recorder::name, log);
+    if (recorder != nullptr && count > 0 && !setup_of(*recorder).enabled) {
         throw UsageError(recorder->name + " is not set up; set its trigger or mode, its depth and its columns first");
     }
     while (count-- > 0) {
         const std::uint32_t entry = long_word(pointer) + 1;
-        if (recorder != recorders_.end()) {
+        if (recorder != nullptr) {
             record(*recorder, true);
         } else if (pointer == event_pointer) {
             log_event(3, 1, float_words(entry));

@@ -46,11 +46,8 @@ std::string info_payload(const devices::Description& device) {
     }
     json.key("groups").begin_object();
     for (const auto& group : device.layout->groups()) {
-        const auto interval = config.poll.find(group.name);
-        json.key(group.name).begin_object();
-        json.field("interval", interval != config.poll.end()
-                                   ? Value{std::chrono::duration<double>(interval->second).count()}
-                                   : Value{});
+        const std::chrono::duration<double> interval = config.interval_of(group.name);
+        json.key(group.name).begin_object().field("interval", interval.count() > 0 ? Value{interval.count()} : Value{});
         json.key("points").begin_object();
         for (const auto* point : group.points) {
             json.plain_field(point->name, text_or_null(point->unit));

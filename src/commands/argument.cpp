@@ -2,34 +2,26 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
-#include <charconv>
 #include <cmath>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 
 namespace m2m::commands {
 namespace {
-
-template <typename Number>
-std::optional<Number> whole_text_as(std::string_view text) {
-    Number number{};
-    const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), number);
-    return error == std::errc{} && end == text.data() + text.size() ? std::optional{number} : std::nullopt;
-}
 
 /// A finite number, an integer if it is written as one; else null.
 Value number_in(std::string_view text) {
     if (text.starts_with('+') && !text.starts_with("+-")) {
         text.remove_prefix(1);
     }
-    if (const auto integer = whole_text_as<std::int64_t>(text)) {
+    if (const auto integer = parse_exactly<std::int64_t>(text)) {
         return *integer;
     }
-    if (const auto large = whole_text_as<std::uint64_t>(text)) {
+    if (const auto large = parse_exactly<std::uint64_t>(text)) {
         return *large;
     }
-    const auto real = whole_text_as<double>(text);
+    const auto real = parse_exactly<double>(text);
     return real && std::isfinite(*real) ? Value{*real + 0.0} : Value{};  // adding zero turns -0 into 0
 }
 
@@ -80,16 +72,10 @@ std::string one_of(std::vector<std::string> words) {
     return join(std::span{words}.first(words.size() - 1), ", ") + " or " + words.back();
 }
 
-const profile::Choice* choice_with_key(const profile::Command& command, std::string_view key) {
-    const auto found = std::find_if(command.choices.begin(), command.choices.end(),
-                                    [key](const profile::Choice& choice) { return choice.key == key; });
-    return found == command.choices.end() ? nullptr : &*found;
-}
-
 Argument parse_switch(const profile::Command& command, std::string_view text) {
     for (const bool on : {true, false}) {
         if (names_value(text, on)) {
-            return {on, choice_with_key(command, on ? "on" : "off")};
+            return {on, find_by(command.choices, &profile::Choice::key, on ? "on" : "off")};
         }
     }
     return not_taken(command, text, "ON or OFF");
@@ -103,7 +89,7 @@ Argument parse_choice(const profile::Command& command, std::string_view text) {
         }
         keys.push_back(choice.key.empty() ? "PRESS" : choice.key);
     }
-    const auto* press = choice_with_key(command, "");
+    const auto* press = find_by(command.choices, &profile::Choice::key, "");
     if (press != nullptr && (text.empty() || lower_case(text) == "press")) {
         return {{}, press};
     }

@@ -24,14 +24,14 @@ bool same_write(const profile::Step& left, const profile::Step& right) {
 
 template <typename Predicate>
 bool any_step(const profile::Command& command, Predicate predicate) {
-    return std::any_of(command.choices.begin(), command.choices.end(), [&predicate](const profile::Choice& choice) {
-        return std::any_of(choice.steps.begin(), choice.steps.end(), predicate);
+    return std::ranges::any_of(command.choices, [&predicate](const profile::Choice& choice) {
+        return std::ranges::any_of(choice.steps, predicate);
     });
 }
 
 /// Whether a device of this profile takes the write for the same broadcast.
 bool understands(const profile::Profile& profile, std::string_view name, const profile::Step& write) {
-    return std::any_of(profile.commands.begin(), profile.commands.end(), [&](const profile::Command& command) {
+    return std::ranges::any_of(profile.commands, [&](const profile::Command& command) {
         return command.broadcast && command.name == name &&
                (any_step(command, [&write](const profile::Step& step) { return same_write(step, write); }) ||
                 (command.target && command.target->encoding.span == span_of(write)));
@@ -48,10 +48,9 @@ bool uses(const profile::Profile& profile, const Span& span) {
         return (command.target && in_point(*command.target)) ||
                any_step(command, [&span](const profile::Step& step) { return overlap(span_of(step), span); });
     };
-    return std::any_of(profile.points.begin(), profile.points.end(), in_point) ||
-           std::any_of(profile.commands.begin(), profile.commands.end(), in_command) ||
-           std::any_of(profile.readable.begin(), profile.readable.end(),
-                       [&span](const profile::ReadableSpan& readable) { return overlap(readable.span, span); });
+    return std::ranges::any_of(profile.points, in_point) || std::ranges::any_of(profile.commands, in_command) ||
+           std::ranges::any_of(profile.readable,
+                               [&span](const profile::ReadableSpan& readable) { return overlap(readable.span, span); });
 }
 
 Outcome not_for_broadcast(std::string_view reason) {
@@ -104,15 +103,14 @@ Refusal find_recipients(const config::Bus& bus, std::span<CommandDevice* const> 
 }
 
 bool has_write(std::span<const profile::Step> writes, const profile::Step& wanted) {
-    return std::any_of(writes.begin(), writes.end(),
-                       [&wanted](const profile::Step& write) { return same_write(write, wanted); });
+    return std::ranges::any_of(writes, [&wanted](const profile::Step& write) { return same_write(write, wanted); });
 }
 
 /// The steps that any of the recipients needs, in the profile's order.
 Refusal merge_writes(const std::vector<Recipient>& recipients, profile::Steps& writes) {
     const auto needed = [&recipients](const profile::Step& step) {
-        return std::any_of(recipients.begin(), recipients.end(),
-                           [&step](const Recipient& each) { return has_write(each.plan.writes, step); });
+        return std::ranges::any_of(recipients,
+                                   [&step](const Recipient& each) { return has_write(each.plan.writes, step); });
     };
     for (const auto& recipient : recipients) {
         const auto& plan = recipient.plan;

@@ -95,13 +95,9 @@ void CommandQueue::configure(std::shared_ptr<const config::Config> config) {
 }
 
 const config::Bus* CommandQueue::bus_of(const Request& request) const {
-    const auto device = devices_.find(request.target);
-    if (!request.broadcast && device == devices_.end()) {
-        return nullptr;
-    }
-    const auto bus =
-        std::ranges::find(config_->buses, request.broadcast ? request.target : device->second->bus, &config::Bus::key);
-    return bus == config_->buses.end() ? nullptr : &*bus;
+    const auto* device = lookup(devices_, request.target).value_or(nullptr);
+    const auto& key = request.broadcast ? request.target : device != nullptr ? device->bus : "";
+    return find_by(config_->buses, &config::Bus::key, key);
 }
 
 Refusal CommandQueue::check(const PendingCommand& command) const {

@@ -2,10 +2,10 @@
 
 #include <fmt/core.h>
 
-#include <algorithm>
 #include <boost/json/basic_parser_impl.hpp>
 #include <utility>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "commands/outcome.hpp"
 
@@ -128,7 +128,7 @@ Payload from_members(const std::vector<Member>& members) {
         if (key != "id" && key != "value") {
             // Ignoring it would turn {"vaule":"voltage"} into a reset of everything.
             error = fmt::format(R"(unknown key {}; a command has only "value" and "id")", in_quotes(member.key));
-        } else if (std::find(seen.begin(), seen.end(), key) != seen.end()) {
+        } else if (contains(seen, key)) {
             error = fmt::format(R"("{}" is given twice)", key);
         } else {
             seen.push_back(key);

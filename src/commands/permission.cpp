@@ -1,7 +1,5 @@
 #include "commands/permission.hpp"
 
-#include <algorithm>
-
 #include "base/text.hpp"
 #include "commands/argument.hpp"
 
@@ -10,20 +8,11 @@ namespace {
 
 using Commands = std::vector<const profile::Command*>;
 
-Commands commands_of(const config::Device& device) {
+Commands commands_of(std::span<const config::Device> devices, bool only_broadcasts) {
     Commands all;
-    all.reserve(device.profile->commands.size());
-    for (const auto& command : device.profile->commands) {
-        all.push_back(&command);
-    }
-    return all;
-}
-
-Commands broadcasts_of(const config::Bus& bus) {
-    Commands all;
-    for (const auto& device : bus.devices) {
+    for (const auto& device : devices) {
         for (const auto& command : device.profile->commands) {
-            if (command.broadcast) {
+            if (command.broadcast || !only_broadcasts) {
                 all.push_back(&command);
             }
         }
@@ -68,25 +57,21 @@ Refusal check_device_allows(const config::Device& device, const profile::Command
 
 Refusal Permission::check(const PendingCommand& pending) const {
     // A command may have a form for each model or wiring, and only the meter can say which applies.
-    const auto offered = bus_ != nullptr ? broadcasts_of(*bus_) : commands_of(*device_);
-    std::vector<Outcome> refusals;
+    const auto offered = bus_ != nullptr ? commands_of(bus_->devices, true) : commands_of({device_, 1}, false);
+    Refusal chosen;
     for (const auto* command : offered) {
-        if (command->name != pending.request.command) {
-            continue;
+        if (command->name == pending.request.command) {
+            auto refusal = check(pending.payload, *command);
+            if (!refusal) {
+                return {};
+            }
+            // What the user can remedy comes before what some model cannot do.
+            if (!chosen || (chosen->code == ResultCode::device_refused && refusal->code != chosen->code)) {
+                chosen = std::move(refusal);
+            }
         }
-        auto refusal = check(pending.payload, *command);
-        if (!refusal) {
-            return {};
-        }
-        refusals.push_back(std::move(*refusal));
     }
-    if (refusals.empty()) {
-        return unknown_command(pending.request, offered);
-    }
-    // What the user can remedy comes before what some model cannot do.
-    const auto curable = std::find_if(refusals.begin(), refusals.end(),
-                                      [](const Outcome& each) { return each.code != ResultCode::device_refused; });
-    return curable == refusals.end() ? refusals.front() : *curable;
+    return chosen ? chosen : unknown_command(pending.request, offered);
 }
 
 Refusal Permission::check(const Payload& payload, const profile::Command& command) const {

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <set>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 
 namespace m2m::commands {
@@ -25,13 +26,11 @@ std::vector<const profile::Point*> counters_of(const profile::Command& command, 
         patterns.push_back(command.target->name);
     }
     std::vector<const profile::Point*> counters;
-    if (!patterns.empty()) {
-        std::copy_if(layout.points().begin(), layout.points().end(), std::back_inserter(counters),
-                     [&patterns](const profile::Point* point) {
-                         return point->counter != profile::Counter::no
-                                    ? matches_any(patterns, point->name)
-                                    : std::find(patterns.begin(), patterns.end(), point->name) != patterns.end();
-                     });
+    for (const auto* point : layout.points()) {
+        if (point->counter != profile::Counter::no ? matches_any(patterns, point->name)
+                                                   : contains(patterns, point->name)) {
+            counters.push_back(point);
+        }
     }
     return counters;
 }
@@ -127,8 +126,7 @@ Refusal read_shared_register(CommandDevice& device, const Span& span, modbus::Wo
 /// If a set-up value is invalid, it is unknown whether a write that depends on it belongs to the command.
 Refusal check_known(const std::set<std::string>& names, const profile::Setup& setup) {
     for (const auto& name : names) {
-        const auto found = setup.find(name);
-        if (found != setup.end() && is_null(found->second)) {
+        if (lookup(setup, name) == Value{}) {
             return Outcome{ResultCode::device_refused,
                            fmt::format("the command depends on {}, for which the meter gives no valid value", name)};
         }
@@ -180,12 +178,9 @@ Refusal plan_number(CommandDevice& device, const profile::Setup& setup, Plan& pl
 }
 
 std::optional<Duration> pulse_of(const Plan& plan, const profile::Setup& setup) {
-    const auto width = setup.find(plan.command->pulse);
-    if (width == setup.end() || plan.value == Value{false}) {
-        return {};
-    }
-    const auto seconds = to_number(width->second);
-    if (seconds == 0.0) {
+    const auto width = lookup(setup, plan.command->pulse);
+    const auto seconds = to_number(width.value_or(Null{}));
+    if (!width || seconds == 0.0 || plan.value == Value{false}) {
         return {};
     }
     constexpr double day = 86'400;

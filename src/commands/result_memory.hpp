@@ -2,9 +2,8 @@
 
 #include <deque>
 #include <map>
-#include <optional>
-#include <string>
 
+#include "base/lookup.hpp"
 #include "base/time.hpp"
 
 namespace m2m::commands {
@@ -16,17 +15,28 @@ public:
     /// This is short, because a client that starts anew may count its ids from 1 again.
     static constexpr std::chrono::minutes lifetime{10};
 
-    void add(const std::string& key, const std::string& result, Instant now);
+    void add(const std::string& key, const std::string& result, Instant now) {
+        if (results_.try_emplace(key, result).second) {
+            by_age_.emplace_back(now, key);
+        }
+        forget_old(now);
+    }
 
-    std::optional<std::string> find(const std::string& key, Instant now);
+    std::optional<std::string> find(const std::string& key, Instant now) {
+        forget_old(now);
+        return lookup(results_, key);
+    }
 
 private:
-    using Results = std::map<std::string, std::string>;
+    void forget_old(Instant now) {
+        while (!by_age_.empty() && (by_age_.size() > capacity || by_age_.front().first + lifetime <= now)) {
+            results_.erase(by_age_.front().second);
+            by_age_.pop_front();
+        }
+    }
 
-    void forget_old(Instant now);
-
-    Results results_;
-    std::deque<std::pair<Instant, Results::iterator>> by_age_;
+    std::map<std::string, std::string> results_;
+    std::deque<std::pair<Instant, std::string>> by_age_;
 };
 
 }  // namespace m2m::commands

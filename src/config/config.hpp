@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "base/log.hpp"
+#include "base/lookup.hpp"
 #include "base/time_zone.hpp"
 #include "modbus/endpoint.hpp"
 #include "profile/layout.hpp"
@@ -119,6 +120,8 @@ struct Device {
     bool energy_records = false;
     std::vector<Limit> limits;
 
+    /// It is zero for a group that is not polled.
+    Duration interval_of(std::string_view group) const { return lookup(poll, group).value_or(Duration{}); }
     bool allows(const profile::Command& command) const;
     /// Whether the two differ at most in their names and permissions, which do not affect polling.
     bool polls_like(Device other) const {

@@ -1,7 +1,6 @@
 #include "devices/meter.hpp"
 
-#include <algorithm>
-
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "devices/identification.hpp"
 
@@ -12,18 +11,16 @@ void set_field(Fields& fields, const std::string& name, const Value& value) {
     if (is_null(value) || value == Value{std::string{}}) {
         return;
     }
-    const auto known = std::find_if(fields.begin(), fields.end(), [&name](auto& each) { return each.name == name; });
-    (known != fields.end() ? *known : fields.emplace_back(Field{name})).value = value;
+    auto* known = find_by(fields, &Field::name, name);
+    (known != nullptr ? *known : fields.emplace_back(Field{name})).value = value;
 }
 
 void merge_logs(std::vector<records::LogDescription>& logs, const std::vector<records::LogDescription>& more) {
     for (const auto& log : more) {
-        const auto known = std::find_if(logs.begin(), logs.end(), [&log](auto& each) { return each.name == log.name; });
-        auto& types = (known != logs.end() ? *known : logs.emplace_back(records::LogDescription{log.name})).event_types;
+        auto* known = find_by(logs, &records::LogDescription::name, log.name);
+        auto& types = (known != nullptr ? *known : logs.emplace_back(records::LogDescription{log.name})).event_types;
         for (const auto& type : log.event_types) {
-            if (std::find(types.begin(), types.end(), type) == types.end()) {
-                types.push_back(type);
-            }
+            add_once(types, type);
         }
     }
 }
@@ -122,9 +119,7 @@ Description Meter::describe() const {
         set_field(identity, field.name, field.value);
     }
     for (const auto* name : {"model", "wiring"}) {
-        if (const auto fact = layout_->setup().find(name); fact != layout_->setup().end()) {
-            set_field(identity, name, fact->second);
-        }
+        set_field(identity, name, lookup(layout_->setup(), name).value_or(Null{}));
     }
     if (config_->poll.contains("logs")) {
         merge_logs(description.logs, adapter_->logs());

@@ -1,6 +1,6 @@
 #include "devices/refused_registers.hpp"
 
-#include <algorithm>
+#include "base/lookup.hpp"
 
 namespace m2m::devices {
 
@@ -15,12 +15,11 @@ std::vector<Span> RefusedRegisters::excluded() const {
 }
 
 bool RefusedRegisters::add(const Span& span, Instant now) {
-    const auto known = std::ranges::find(entries_, span, &Entry::span);
-    const bool is_new = known == entries_.end();
-    auto& entry = is_new ? entries_.emplace_back(Entry{span}) : *known;
+    auto* known = find_by(entries_, &Entry::span, span);
+    auto& entry = known == nullptr ? entries_.emplace_back(Entry{span}) : *known;
     entry.pause = std::clamp<Duration>(5 * entry.pause, std::chrono::seconds{30}, std::chrono::hours{1});
     entry.excluded_until = now + entry.pause;
-    return is_new;
+    return known == nullptr;
 }
 
 bool RefusedRegisters::release(Instant now) {

@@ -42,14 +42,14 @@ std::optional<std::string> try_handshake(const config::Mqtt& config) {
     constexpr int seconds = 1;
     const bool shaken = BIO_do_connect_retry(connection.get(), seconds, 20) == 1;
 
-    const auto verdict = SSL_get_verify_result(tls);
-    if (verdict == X509_V_ERR_HOSTNAME_MISMATCH || verdict == X509_V_ERR_IP_ADDRESS_MISMATCH) {
+    const auto verification = SSL_get_verify_result(tls);
+    if (verification == X509_V_ERR_HOSTNAME_MISMATCH || verification == X509_V_ERR_IP_ADDRESS_MISMATCH) {
         return fmt::format("its certificate is not for the name \"{}\"; use the name that it was issued for",
                            config.host);
     }
-    if (verdict != X509_V_OK) {
+    if (verification != X509_V_OK) {
         return fmt::format("its certificate is not trusted ({}); check ca_file, and this machine's clock",
-                           X509_verify_cert_error_string(verdict));
+                           X509_verify_cert_error_string(verification));
     }
     if (shaken || SSL_get0_peer_certificate(tls) != nullptr) {
         return std::string{

@@ -13,8 +13,7 @@ void Bus::assign(const Assignment& assignment) {
     config_.allow = assignment.allow;
     // Devices leave first, so that a successor finds the cursors and counters that its predecessor has stored.
     for (auto device = devices_.begin(); device != devices_.end();) {
-        if (std::ranges::any_of(assignment.devices,
-                                [&](auto& each) { return each.listener.get() == &device->listener(); })) {
+        if (find_by(assignment.devices, &Assignment::Entry::listener, device->listener()) != nullptr) {
             ++device;
         } else {
             commands_.release(&*device);
@@ -22,9 +21,7 @@ void Bus::assign(const Assignment& assignment) {
         }
     }
     for (const auto& entry : assignment.devices) {
-        const auto kept = std::ranges::find_if(
-            devices_, [&entry](const Device& each) { return &each.listener() == entry.listener.get(); });
-        if (kept == devices_.end()) {
+        if (auto* kept = find_by(devices_, &Device::listener, entry.listener); kept == nullptr) {
             devices_.emplace_back(context_, entry.config, entry.listener);
         } else if (&kept->config() != entry.config.get()) {
             kept->reconfigure(entry.config);
@@ -34,10 +31,8 @@ void Bus::assign(const Assignment& assignment) {
 }
 
 void Bus::ask(const std::string& device, const std::string& group) {
-    for (auto& each : devices_) {
-        if (each.config().key == device) {
-            each.ask(group);
-        }
+    if (auto* found = find_by(devices_, &Device::key, device)) {
+        found->ask(group);
     }
 }
 

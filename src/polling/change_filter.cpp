@@ -7,16 +7,11 @@
 
 namespace m2m::polling {
 
+// The poll nearest to the heartbeat carries it; otherwise one that came a moment early would skip a whole round.
 ChangeFilter::ChangeFilter(std::shared_ptr<const config::Device> device, std::string_view group)
-    : device_(std::move(device)), heartbeat_(device_->heartbeat) {
-    if (const auto throttle = device_->throttle.find(group); throttle != device_->throttle.end()) {
-        throttle_ = throttle->second;
-    }
-    // The poll nearest to the heartbeat carries it; otherwise one that came a moment early would skip a whole round.
-    if (const auto interval = device_->poll.find(group); interval != device_->poll.end()) {
-        heartbeat_ -= interval->second / 2;
-    }
-}
+    : device_(std::move(device)),
+      heartbeat_(device_->heartbeat - device_->interval_of(group) / 2),
+      throttle_(lookup(device_->throttle, group).value_or(Duration{})) {}
 
 bool ChangeFilter::has_moved(const profile::Reading& reading) const {
     for (std::size_t index = 0; index < reading.values.size(); ++index) {

@@ -19,16 +19,11 @@ void CommandJob::wake() {
     }
 }
 
-Device* CommandJob::find(const std::string& key) const {
-    const auto found = std::ranges::find_if(devices_, [&key](const Device& each) { return each.config().key == key; });
-    return found != devices_.end() ? &*found : nullptr;
-}
-
 bool CommandJob::can_start(const commands::Request& request) const {
     if (request.broadcast) {
         return std::ranges::count(devices_, Device::State::identifying, &Device::state) == 0;
     }
-    const auto* device = find(request.target);
+    const auto* device = find_by(devices_, &Device::key, request.target);
     return device != nullptr && device->state() != Device::State::identifying;
 }
 
@@ -44,7 +39,7 @@ void CommandJob::step() {
         if (!command_) {
             schedule().stop();
         } else if (!command_->request.broadcast) {
-            device_ = find(command_->request.target);
+            device_ = find_by(devices_, &Device::key, command_->request.target);
         }
     } else if (!(execution_ && execution_->has_written()) && !can_start(command_->request)) {
         end(std::nullopt);

@@ -23,7 +23,6 @@ private:
     void abort(const std::string& why) override;
 
     bool can_start(const commands::Request& request) const;
-    Device* find(const std::string& key) const;
     std::optional<commands::Outcome> advance();
     void end(const std::optional<commands::Outcome>& outcome);
 

@@ -13,12 +13,7 @@ Device::Device(BusContext& bus, std::shared_ptr<const config::Device> config, st
       meter_(bus.link, config, bus.services.clock),
       deriver_(bus.services.store, config),
       availability_(config->offline_after),
-      logs_(*this, config->profile->adapter == profile::AdapterKind::none ? Duration{} : interval_of("logs")) {}
-
-Duration Device::interval_of(std::string_view group) const {
-    const auto found = config().poll.find(group);
-    return found != config().poll.end() ? found->second : Duration::zero();
-}
+      logs_(*this, config->profile->adapter == profile::AdapterKind::none ? Duration{} : config->interval_of("logs")) {}
 
 void Device::reconfigure(std::shared_ptr<const config::Device> config) {
     meter_.set_config(std::move(config));
@@ -75,7 +70,7 @@ void Device::make_group_jobs() {
     main_ = nullptr;
     groups_.clear();
     for (const auto& group : meter_.layout()->groups()) {
-        const auto interval = interval_of(group.name);
+        const auto interval = config().interval_of(group.name);
         auto& job = groups_.emplace_back(*this, group.name, interval);
         if (interval > Duration::zero() && (main_ == nullptr || group.name == "live")) {
             main_ = &job;
@@ -103,7 +98,7 @@ void Device::end_start_if_done() {
     state_ = State::ready;
     if (availability_.on_online()) {
         faults_.clear();
-        log::info("device \"{}\" is online", config().key);
+        log::info("device \"{}\" is online", key());
     }
     listener_->on_online();
 }
@@ -146,7 +141,7 @@ void Device::on_fault(const DeviceJob* job, const modbus::Fault& fault, std::str
 void Device::give_up(const modbus::Fault& fault, std::string_view doing) {
     report(fault, doing);
     if (!availability_.is_backing_off()) {
-        log::warning("device \"{}\" is offline", config().key);
+        log::warning("device \"{}\" is offline", key());
     }
     state_ = State::offline;
     postponed_groups_.clear();
@@ -160,8 +155,7 @@ void Device::give_up(const modbus::Fault& fault, std::string_view doing) {
 }
 
 void Device::report(const modbus::Fault& fault, std::string_view doing) {
-    faults_.report(fmt::format("device \"{}\": {}{}{}", config().key, doing, doing.empty() ? "" : ": ", fault.message),
-                   now());
+    faults_.report(fmt::format("device \"{}\": {}{}{}", key(), doing, doing.empty() ? "" : ": ", fault.message), now());
 }
 
 void Device::ask(const std::string& group) {
@@ -181,9 +175,8 @@ void Device::ask(const std::string& group) {
     } else if (const auto job = std::ranges::find(groups_, group, &GroupJob::name); job != groups_.end()) {
         job->ask();
     } else if (group != "logs") {
-        std::vector<std::string> names;
-        std::ranges::transform(groups_, std::back_inserter(names), &GroupJob::name);
-        faults_.report(fmt::format(R"(device "{}" has no group "{}"{})", config().key, group, suggestion(group, names)),
+        const auto names = names_of(groups_, &GroupJob::name);
+        faults_.report(fmt::format(R"(device "{}" has no group "{}"{})", key(), group, suggestion(group, names)),
                        now());
     } else if (logs_.is_enabled()) {
         logs_.schedule().ask(now());

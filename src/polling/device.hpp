@@ -23,7 +23,8 @@ public:
     Device(BusContext& bus, std::shared_ptr<const config::Device> config, std::shared_ptr<DeviceListener> listener);
 
     const config::Device& config() const { return meter_.config(); }
-    DeviceListener& listener() const { return *listener_; }
+    const std::string& key() const { return config().key; }
+    const std::shared_ptr<DeviceListener>& listener() const { return listener_; }
 
     /// The new configuration must poll like the old one.
     void reconfigure(std::shared_ptr<const config::Device> config);
@@ -67,7 +68,6 @@ public:
 
 private:
     Instant now() const { return meter_.clock().now(); }
-    Duration interval_of(std::string_view group) const;
     void on_command_request(const modbus::Fault* fault) override;
     void make_group_jobs();
     void report(const modbus::Fault& fault, std::string_view doing);

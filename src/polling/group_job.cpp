@@ -40,7 +40,7 @@ void GroupJob::step() {
     if (last_round_ == LastRound::failed) {
         filter_.force();
     }
-    device_.listener().on_reading(reading, filter_.judge(reading, now()));
+    device_.listener()->on_reading(reading, filter_.judge(reading, now()));
     device_.deriver().observe(*reading, now());
     ++device_.bus().counts.polls;
     finish_round(LastRound::succeeded);
@@ -71,7 +71,7 @@ void GroupJob::report_nulls(Publication publication) {
     const auto& meter = device_.meter();
     const auto* group = meter.layout()->find_group(name_);
     profile::Reading nulls{meter.layout(), group, meter.clock().utc(), std::vector<Value>(group->points.size())};
-    device_.listener().on_reading(std::make_shared<const profile::Reading>(std::move(nulls)), publication);
+    device_.listener()->on_reading(std::make_shared<const profile::Reading>(std::move(nulls)), publication);
 }
 
 void GroupJob::finish_round(LastRound result) {

@@ -7,7 +7,7 @@ namespace m2m::polling {
 LogJob::LogJob(Device& device, Duration interval)
     : DeviceJob(device, {interval, longest_slack}),
       enabled_(interval > Duration::zero()),
-      cursors_(device.bus().services.store, device.config().key) {}
+      cursors_(device.bus().services.store, device.key()) {}
 
 bool LogJob::may_run() const {
     return device_.is_polled() && !device_.logs_must_wait();

@@ -1,8 +1,9 @@
 #include "records/changes.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <utility>
+
+#include "base/text.hpp"
 
 namespace m2m::records {
 namespace {
@@ -39,16 +40,6 @@ EdgeNames edge_names(Edge edge) {
     return {};
 }
 
-template <typename Number>
-std::optional<Number> parse_whole(std::string_view text) {
-    Number number{};
-    const auto result = std::from_chars(text.data(), text.data() + text.size(), number);
-    if (result.ec != std::errc{} || result.ptr != text.data() + text.size()) {
-        return std::nullopt;
-    }
-    return number;
-}
-
 /// Returns a value that prints as this text.
 Value from_stored_text(std::string_view text) {
     if (text == "null") {
@@ -57,13 +48,13 @@ Value from_stored_text(std::string_view text) {
     if (text == "true" || text == "false") {
         return text == "true";
     }
-    if (const auto integer = parse_whole<std::int64_t>(text)) {
+    if (const auto integer = parse_exactly<std::int64_t>(text)) {
         return *integer;
     }
-    if (const auto large = parse_whole<std::uint64_t>(text)) {
+    if (const auto large = parse_exactly<std::uint64_t>(text)) {
         return *large;
     }
-    if (const auto real = parse_whole<double>(text)) {
+    if (const auto real = parse_exactly<double>(text)) {
         return *real;
     }
     return std::string{text};
@@ -95,7 +86,7 @@ void add_edge_record(const Point& point, const Value& previous, const Value& val
         }
         const auto names = edge_names(point.edge);
         record.event_type = *on ? names.on : names.off;
-        const auto number = parse_whole<std::int64_t>(std::string_view{point.name}.substr(point.name.rfind('_') + 1));
+        const auto number = parse_exactly<std::int64_t>(std::string_view{point.name}.substr(point.name.rfind('_') + 1));
         if (names.number != nullptr && number) {
             record.fields.push_back({names.number, *number});
         }
@@ -152,7 +143,7 @@ Changes::Changes(const profile::Group& group, const LastSeen& stored) {
         if (const auto found = stored.find(point->name); found != stored.end()) {
             std::string_view text = found->second;
             if (const auto mark = text.rfind('@'); point->counter == Counter::rising && mark != text.npos) {
-                watched.read_at = Time{Duration{parse_whole<std::int64_t>(text.substr(mark + 1)).value_or(0)}};
+                watched.read_at = Time{Duration{parse_exactly<std::int64_t>(text.substr(mark + 1)).value_or(0)}};
                 text = text.substr(0, mark);
             }
             watched.last = from_stored_text(text);

@@ -1,5 +1,7 @@
 #include "records/record_deriver.hpp"
 
+#include "base/lookup.hpp"
+
 namespace m2m::records {
 namespace {
 
@@ -32,8 +34,7 @@ void RecordDeriver::GroupWatch::finish(Derived& derived) {
 
 RecordDeriver::GroupWatch RecordDeriver::make_watch(const profile::Reading& reading) const {
     const auto& group = *reading.group;
-    const auto polled = device_->poll.find(group.name);
-    const auto interval = polled != device_->poll.end() ? polled->second : Duration::zero();
+    const auto interval = device_->interval_of(group.name);
     const bool remembers = !device_->limits.empty() || std::ranges::any_of(group.points, Changes::concerns);
     const auto stored = remembers ? store_.storage().read_texts("seen", device_->key).found : LastSeen{};
 
@@ -136,13 +137,8 @@ std::vector<LogDescription> derived_logs(const config::Device& device, const pro
     std::vector<LogDescription> logs;
     const auto offer = [&logs](const std::string& name, const std::vector<std::string>& event_types) {
         for (const auto& type : event_types) {
-            auto log = std::ranges::find(logs, name, &LogDescription::name);
-            if (log == logs.end()) {
-                log = logs.insert(log, {name, {}});
-            }
-            if (std::ranges::find(log->event_types, type) == log->event_types.end()) {
-                log->event_types.push_back(type);
-            }
+            auto* log = find_by(logs, &LogDescription::name, name);
+            add_once((log != nullptr ? *log : logs.emplace_back(LogDescription{name})).event_types, type);
         }
     };
 

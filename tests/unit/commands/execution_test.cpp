@@ -86,7 +86,7 @@ TEST_CASE("what a write depends on is read just before it") {
         CHECK(outcome.message == "not in bus mode");
         CHECK(rig.writes().empty());
     }
-    SECTION("a fact that is invalid") {
+    SECTION("a set-up value that is invalid") {
         rig.link.registers[7] = 9;
         CHECK(rig.run("reset_extremes").code == ResultCode::device_refused);
         CHECK(rig.writes().empty());

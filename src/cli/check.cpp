@@ -1,9 +1,8 @@
-#include "cli/check.hpp"
-
 #include <fmt/core.h>
 
 #include "base/text.hpp"
 #include "cli/output.hpp"
+#include "cli/subcommands.hpp"
 #include "config/bus_load.hpp"
 #include "profile/loader/keywords.hpp"
 

@@ -1,5 +1,195 @@
-#include "cli/command_line.hpp"
+#include <CLI/CLI.hpp>
+#include <csignal>
 
+#include "base/lookup.hpp"
+#include "base/text.hpp"
+#include "base/usage_error.hpp"
+#include "base/version.hpp"
+#include "bridge/run.hpp"
+#include "cli/output.hpp"
+#include "cli/subcommands.hpp"
+#include "http/server.hpp"
+#include "scan/scan.hpp"
+#include "simulator/simulate.hpp"
+
+namespace m2m::cli {
+namespace {
+
+constexpr int status_failed = 1;
+constexpr int status_bad_usage = 2;
+
+/// What the options are read into.
+struct Arguments {
+    std::string config = "/etc/meter2mqtt/config.toml";
+    std::vector<std::string> profile_dirs;
+    ReadOptions read;
+    ProfilesOptions profiles;
+    scan::Options scan;
+    simulator::Options simulate;
+};
+
+// Every option with a value is added through these two, so that CLI11's templates are instantiated for few types.
+
+template <typename T>
+CLI::Option* add_value(CLI::App& command, const char* name, T& target, const char* kind, const char* help) {
+    return command.add_option(name, target, help)->type_name(kind)->capture_default_str();
+}
+
+CLI::Option* add_list(CLI::App& command, const char* name, std::vector<std::string>& target, const char* kind,
+                      const char* help) {
+    return command.add_option(name, target, help)->type_name(kind)->allow_extra_args(false);
+}
+
+CLI::App& add_configured(CLI::App& app, Arguments& arguments, const char* name, const char* help) {
+    auto& command = *app.add_subcommand(name, help);
+    add_value(command, "-c,--config", arguments.config, "FILE", "The configuration");
+    return command;
+}
+
+void add_read(CLI::App& app, Arguments& arguments) {
+    auto& options = arguments.read;
+    auto& command = add_configured(app, arguments, "read", "Read a meter once, with no broker");
+    auto* device = add_value(command, "device", options.device, "DEVICE", "A device's key in the configuration");
+    auto* groups = add_list(command, "-g,--group", options.groups, "GROUP", "A group, or all; live if none is given");
+    command.add_flag("--json", options.json, "Print JSON on a terminal too");
+    auto* watch = command.add_flag("-w,--watch", options.watch, "Read again and again, until Ctrl-C");
+    add_value(command, "--interval", options.interval, "DURATION", "Between two reads")->needs(watch);
+
+    auto* raw = add_value(command, "--raw", options.raw, "FIRST[..LAST]", "Show registers under every type and order");
+    raw->excludes(groups);
+    add_value(command, "--table", options.table, "TABLE", "holding, input, coil or discrete")->needs(raw);
+    auto* url = add_value(command, "--url", options.url, "URL", "A line to read, in place of a device");
+    url->needs(raw)->excludes(device);
+    add_value(command, "--unit", options.unit, "N", "The meter's unit on that line")->needs(url);
+    add_value(command, "--baud", options.baud, "N", "Of a serial line")->needs(url);
+    add_value(command, "--framing", options.framing, "F", "Of a serial line")->needs(url);
+    add_value(command, "--timeout", options.timeout, "DURATION", "How long to wait for a reply")->needs(url);
+    command.add_flag("--echo", options.echo, "The adapter returns each request")->needs(url);
+}
+
+void add_profiles(CLI::App& app, Arguments& arguments) {
+    auto& command = *app.add_subcommand("profiles", "List the profiles, or one profile's points, logs and commands");
+    add_value(command, "profile", arguments.profiles.name, "PROFILE", "A profile's name");
+    command.add_flag("--json", arguments.profiles.json, "Print JSON");
+    add_list(command, "--profile-dir", arguments.profile_dirs, "DIR", "A folder of your own profiles");
+}
+
+void add_scan(CLI::App& app, scan::Options& options) {
+    auto& command = *app.add_subcommand("scan", "Find and identify meters, and print a configuration for them");
+    add_value(command, "url", options.url, "URL", "rtu:///dev/ttyUSB0, tcp://host:502 or rtu+tcp://host:4001")
+        ->required();
+    add_value(command, "--units", options.units, "LIST", "The units to ask, such as 1-10,33");
+    add_value(command, "--timeout", options.timeout, "DURATION", "How long to wait for each");
+    add_value(command, "--baud", options.baud, "N", "Of a serial line");
+    add_value(command, "--framing", options.framing, "F", "Of a serial line");
+    command.add_flag("--echo", options.echo, "The adapter returns each request");
+    command.add_flag("--try-settings", options.try_settings, "Go through the usual baud rates and framings");
+    add_value(command, "--mqtt-url", options.mqtt_url, "URL", "The broker, for the configuration that is printed");
+}
+
+void add_simulate(CLI::App& app, Arguments& arguments) {
+    auto& options = arguments.simulate;
+    auto& command = *app.add_subcommand("simulate", "Serve simulated meters");
+    add_list(command, "--listen", options.listen, "URL", "tcp://host:port, rtu+tcp://host:port, pty or pty:///link");
+    add_list(command, "--meter", options.meters, "UNITS=PROFILE[,name=value...]", "By default, one of each kind");
+    add_list(command, "--profile-dir", arguments.profile_dirs, "DIR", "A folder of your own profiles");
+    add_list(command, "--fault", options.faults, "FAULT", R"(A fault to start with, such as "1 late 2s")");
+    add_value(command, "--baud", options.baud, "N", "Unless 0, frames take as long as on such a line");
+    add_value(command, "--framing", options.framing, "F", "Of that line");
+    add_value(command, "--time-zone", options.time_zone, "ZONE", "Of the meters' clocks");
+    add_value(command, "--seed", options.seed, "N", "Of the simulated load");
+    command.add_flag("--quiet", options.quiet, "No events or log entries come by themselves");
+    command.add_flag("--control", options.control, "Take commands on standard input");
+    command.add_flag("--trace", options.trace, "Print every request and reply");
+}
+
+/// Docker reserves the status 2, so here every failure is 1.
+bool is_healthy(const std::string& config_file) {
+    std::optional<std::string> trouble;
+    try {
+        trouble = http::probe_health(config::load_http(config_file));
+    } catch (const UsageError& error) {
+        trouble = error.what();
+    }
+    if (trouble) {
+        print_error(*trouble);
+    } else {
+        print("healthy\n");
+    }
+    return !trouble;
+}
+
+bool dispatch(const std::string& command, Arguments& arguments) {
+    const std::vector<std::filesystem::path> folders{arguments.profile_dirs.begin(), arguments.profile_dirs.end()};
+    if (command == "run") {
+        bridge::run(arguments.config);
+    } else if (command == "check") {
+        check(arguments.config);
+    } else if (command == "read") {
+        read(arguments.config, arguments.read);
+    } else if (command == "profiles") {
+        show_profiles(folders, arguments.profiles);
+    } else if (command == "simulate") {
+        arguments.simulate.profile_dirs = folders;
+        simulator::simulate(arguments.simulate);
+    } else {
+        return command == "scan" ? scan::scan(arguments.scan) : is_healthy(arguments.config);
+    }
+    return true;
+}
+
+/// CLI11 says only that a subcommand is required, whatever was typed in its place.
+std::string explain_usage(CLI::App& app, const CLI::ParseError& error, std::string_view first_word) {
+    if (!app.get_subcommands().empty()) {
+        return fmt::format("{}\nSee `meter2mqtt {} --help`.", error.what(), app.get_subcommands().front()->get_name());
+    }
+    if (first_word.empty()) {
+        return app.help();
+    }
+    const auto names = names_of(app.get_subcommands([](CLI::App*) { return true; }), &CLI::App::get_name);
+    return fmt::format("\"{}\" is not a command{}\nSee `meter2mqtt --help`.", first_word,
+                       suggestion(first_word, names));
+}
+
+int parse_and_run(int argc, const char* const* argv) {
+    Arguments arguments;
+    CLI::App app{"Reads power meters over Modbus, and speaks for them on MQTT.", "meter2mqtt"};
+    app.set_version_flag("--version", fmt::format("meter2mqtt {}", version()));
+    app.require_subcommand(1);
+    add_configured(app, arguments, "run", "Run the bridge");
+    add_configured(app, arguments, "check", "Check a configuration, and show each bus's requests and load");
+    add_read(app, arguments);
+    add_profiles(app, arguments);
+    add_scan(app, arguments.scan);
+    add_simulate(app, arguments);
+    add_configured(app, arguments, "health", "Ask the running bridge whether it is alive");
+    try {
+        app.parse(argc, argv);
+    } catch (const CLI::Success& request) {
+        return app.exit(request);
+    } catch (const CLI::ParseError& error) {
+        throw UsageError(explain_usage(app, error, argc > 1 ? argv[1] : ""));
+    }
+    return dispatch(app.get_subcommands().front()->get_name(), arguments) ? 0 : status_failed;
+}
+
+}  // namespace
+}  // namespace m2m::cli
+
+/// The exit status is 0 if done, 1 if it failed while running, and 2 for bad usage or a bad configuration.
 int main(int argc, char** argv) {
-    return m2m::cli::run_command_line(argc, argv);
+    using namespace m2m::cli;
+    // A peer that closes its socket must give an error, and not end the process.
+    std::signal(SIGPIPE, SIG_IGN);
+    try {
+        return parse_and_run(argc, argv);
+    } catch (const OutputClosed&) {
+        return 0;
+    } catch (const m2m::UsageError& error) {
+        print_error(error.what());
+        return status_bad_usage;
+    } catch (const std::exception& error) {
+        print_error(error.what());
+        return status_failed;
+    }
 }

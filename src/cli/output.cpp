@@ -1,7 +1,6 @@
 #include "cli/output.hpp"
 
 #include <fmt/core.h>
-#include <unistd.h>
 
 #include <algorithm>
 #include <cerrno>
@@ -33,10 +32,6 @@ void print(std::string_view text) {
 void print_error(std::string_view message) {
     const auto line = std::string{message} + '\n';
     std::fputs(line.c_str(), stderr);
-}
-
-bool output_is_terminal() {
-    return isatty(STDOUT_FILENO) == 1;
 }
 
 void Columns::add(std::vector<std::string> cells) {

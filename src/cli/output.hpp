@@ -17,8 +17,6 @@ void print(std::string_view text);
 /// A line on standard error.
 void print_error(std::string_view message);
 
-bool output_is_terminal();
-
 /// Text in aligned columns.
 class Columns {
 public:

@@ -1,5 +1,3 @@
-#include "cli/profiles.hpp"
-
 #include <fmt/core.h>
 
 #include <cmath>
@@ -9,6 +7,7 @@
 #include "base/text.hpp"
 #include "cli/output.hpp"
 #include "cli/profile_json.hpp"
+#include "cli/subcommands.hpp"
 #include "devices/meter.hpp"
 #include "document/node.hpp"
 #include "profile/catalog.hpp"

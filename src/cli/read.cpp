@@ -1,6 +1,5 @@
-#include "cli/read.hpp"
-
 #include <fmt/core.h>
+#include <unistd.h>
 
 #include "base/duration_text.hpp"
 #include "base/json_writer.hpp"
@@ -8,6 +7,7 @@
 #include "cli/interruption.hpp"
 #include "cli/output.hpp"
 #include "cli/raw_view.hpp"
+#include "cli/subcommands.hpp"
 #include "devices/meter.hpp"
 #include "document/node.hpp"
 
@@ -190,7 +190,7 @@ void watch(const Sampler& sample, const std::string& label, Duration interval, b
 void read(const std::filesystem::path& config_file, const ReadOptions& options) {
     const auto interval = parse_option_duration("--interval", options.interval);
     const auto target = options.url.empty() ? configured_target(config_file, options.device) : target_at_url(options);
-    const bool json = options.json || !output_is_terminal();
+    const bool json = options.json || isatty(STDOUT_FILENO) != 1;
 
     const auto link = modbus::make_link(target.bus, target.endpoint);
     const Interruption interruption{[&link] { link->cancel(); }};

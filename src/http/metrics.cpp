@@ -1,8 +1,7 @@
-#include "http/metrics.hpp"
-
 #include <fmt/core.h>
 
 #include "base/version.hpp"
+#include "http/status.hpp"
 
 namespace m2m::http {
 namespace {

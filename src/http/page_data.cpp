@@ -1,9 +1,8 @@
-#include "http/page_data.hpp"
-
 #include <numeric>
 
 #include "base/json_writer.hpp"
 #include "base/version.hpp"
+#include "http/status.hpp"
 
 namespace m2m::http {
 namespace {

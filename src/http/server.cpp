@@ -6,8 +6,6 @@
 
 #include "base/embedded_file.hpp"
 #include "base/lookup.hpp"
-#include "http/metrics.hpp"
-#include "http/page_data.hpp"
 
 namespace m2m::http {
 
@@ -45,80 +43,67 @@ void serve_file(std::string_view name, httplib::Response& response) {
     response.set_content("not found; there are /, /healthz, /readyz and /metrics\n", plain_text);
 }
 
+void route(const config::Http& config, const std::function<Status()>& status, const httplib::Request& request,
+           httplib::Response& response) {
+    const auto& path = request.path;
+    response.status = 200;
+    if (request.method != "GET" && request.method != "HEAD") {
+        response.status = 405;
+        response.set_header("Allow", "GET, HEAD");
+    } else if (path == "/healthz") {
+        answer_probe(response, stuck_workers(status()));
+    } else if (path == "/readyz") {
+        answer_probe(response, status().broker_connected ? "" : "the broker is not connected\n");
+    } else if (path == "/metrics") {
+        response.set_content(metrics_text(status(), config.readings), "text/plain; version=0.0.4; charset=utf-8");
+    } else if (path == "/page/data") {
+        // The parameter keeps httplib from compressing it, which would cost an edge PC more than it saves.
+        response.set_content(page_data(status(), request.get_param_value("device")), "application/json; charset=utf-8");
+    } else {
+        serve_file(path == "/" ? "index.html" : path.starts_with("/page/") ? path.substr(6) : "", response);
+    }
+}
+
 }  // namespace
 
-struct Server::State {
-    config::Http config;
-    std::function<Status()> status;
-    httplib::Server server;
-    std::atomic<bool> ended{false};
-    std::thread thread;
-
-    void route(const httplib::Request& request, httplib::Response& response) const {
-        const auto& path = request.path;
-        response.status = 200;
-        if (request.method != "GET" && request.method != "HEAD") {
-            response.status = 405;
-            response.set_header("Allow", "GET, HEAD");
-        } else if (path == "/healthz") {
-            answer_probe(response, stuck_workers(status()));
-        } else if (path == "/readyz") {
-            answer_probe(response, status().broker_connected ? "" : "the broker is not connected\n");
-        } else if (path == "/metrics") {
-            response.set_content(metrics_text(status(), config.readings), "text/plain; version=0.0.4; charset=utf-8");
-        } else if (path == "/page/data") {
-            // The parameter keeps httplib from compressing it, which would cost an edge PC more than it saves.
-            response.set_content(page_data(status(), request.get_param_value("device")),
-                                 "application/json; charset=utf-8");
-        } else {
-            serve_file(path == "/" ? "index.html" : path.starts_with("/page/") ? path.substr(6) : "", response);
-        }
-    }
-};
-
-Server::Server(const config::Http& config, std::function<Status()> status) : state_(std::make_unique<State>()) {
-    state_->config = config;
-    state_->status = std::move(status);
-    auto& server = state_->server;
-    server.new_task_queue = [] { return new httplib::ThreadPool(4); };
+Server::Server(const config::Http& config, std::function<Status()> status)
+    : server_(std::make_unique<httplib::Server>()) {
+    server_->new_task_queue = [] { return new httplib::ThreadPool(4); };
     // One request a connection and short waits: an idle browser then holds up neither a probe nor a stop.
-    server.set_keep_alive_max_count(1);
-    server.set_keep_alive_timeout(1);
-    server.set_read_timeout(1);
-    server.set_write_timeout(2);
-    server.set_payload_max_length(0);
-    server.set_socket_options([](socket_t socket) {
+    server_->set_keep_alive_max_count(1);
+    server_->set_keep_alive_timeout(1);
+    server_->set_read_timeout(1);
+    server_->set_write_timeout(2);
+    server_->set_payload_max_length(0);
+    server_->set_socket_options([](socket_t socket) {
         // httplib's default is SO_REUSEPORT, with which two bridges would share the port unnoticed.
         const int on = 1;
         setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
     });
-    server.set_default_headers({{"Cache-Control", "no-store"},
-                                {"X-Content-Type-Options", "nosniff"},
-                                {"Content-Security-Policy", "default-src 'self'; img-src data:"}});
-    server.set_pre_routing_handler(
-        [state = state_.get()](const httplib::Request& request, httplib::Response& response) {
-            state->route(request, response);
+    server_->set_default_headers({{"Cache-Control", "no-store"},
+                                  {"X-Content-Type-Options", "nosniff"},
+                                  {"Content-Security-Policy", "default-src 'self'; img-src data:"}});
+    server_->set_pre_routing_handler(
+        [config, status = std::move(status)](const httplib::Request& request, httplib::Response& response) {
+            route(config, status, request, response);
             return httplib::Server::HandlerResponse::Handled;
         });
-    if (!server.bind_to_port(config.host, config.port)) {
+    if (!server_->bind_to_port(config.host, config.port)) {
         throw std::runtime_error(fmt::format(
             "cannot listen on {}:{}: the port is taken, or the address is not this machine's. Set another under "
             "[http] listen, or \"\" for none",
             config.host, config.port));
     }
-    state_->thread = std::thread{[state = state_.get()] {
-        state->server.listen_after_bind();
-        state->ended = true;
-    }};
+    listening_ = std::async(std::launch::async, [this] { server_->listen_after_bind(); });
 }
 
 Server::~Server() {
     // stop() does nothing until the thread has begun to listen.
-    while (!state_->server.is_running() && !state_->ended) {
+    while (!server_->is_running() && listening_.wait_for(Duration{}) != std::future_status::ready) {
         std::this_thread::yield();
     }
-    state_->server.stop();
-    state_->thread.join();
+    server_->stop();
+    listening_.wait();
 }
 
 std::optional<std::string> probe_health(const config::Http& config) {

@@ -1,8 +1,13 @@
 #pragma once
 
 #include <functional>
+#include <future>
 
 #include "http/status.hpp"
+
+namespace httplib {
+class Server;
+}
 
 namespace m2m::http {
 
@@ -15,8 +20,8 @@ public:
     ~Server();
 
 private:
-    struct State;
-    std::unique_ptr<State> state_;
+    std::unique_ptr<httplib::Server> server_;
+    std::future<void> listening_;
 };
 
 /// Asks the bridge so configured for /healthz. Nothing if it is healthy, else what is wrong.

@@ -45,4 +45,11 @@ struct Status {
     std::vector<Recent> results;
 };
 
+/// The status in Prometheus's text format; with `readings`, the meters' values too.
+std::string metrics_text(const Status& status, bool readings);
+
+/// The JSON that the status page draws: the whole bridge in brief, and all readings of the device `detailed`, or of
+/// the first if there is no such device.
+std::string page_data(const Status& status, std::string_view detailed);
+
 }  // namespace m2m::http

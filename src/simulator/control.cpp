@@ -4,7 +4,6 @@
 
 #include <algorithm>
 
-#include "base/json_writer.hpp"
 #include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "base/usage_error.hpp"
@@ -65,7 +64,7 @@ std::vector<std::string_view> words_of(std::string_view line) {
     return words;
 }
 
-std::string Control::run(std::string_view line, Instant now) {
+Fields Control::run(std::string_view line, Instant now) {
     Fields answer{{"ok", true}};
     try {
         const auto words = words_of(line);
@@ -75,7 +74,7 @@ std::string Control::run(std::string_view line, Instant now) {
     } catch (const std::runtime_error& error) {
         answer = {{"ok", false}, {"error", std::string(error.what())}};
     }
-    return JsonWriter().begin_object().fields(answer).end_object().take();
+    return answer;
 }
 
 Fields Control::execute(std::string_view verb, Arguments arguments, Instant now) {

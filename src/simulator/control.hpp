@@ -11,8 +11,8 @@ class Control {
 public:
     Control(Simulation& simulation, std::list<Port>& ports) : simulation_(simulation), ports_(ports) {}
 
-    /// Runs one line, and returns its answer as JSON.
-    std::string run(std::string_view line, Instant now);
+    /// Runs one line, and returns its answer.
+    Fields run(std::string_view line, Instant now);
 
     /// Adds the log entries that `rate` has made due, and returns when to call again.
     Instant keep_rates(Instant now);

@@ -20,14 +20,10 @@ namespace {
 /// Meters that nobody asks must still keep their logs and extremes.
 constexpr Duration meter_tick{500};
 
-void print_line(std::string line) {
-    line += '\n';
+void print_fields(const Fields& fields) {
+    const auto line = JsonWriter().begin_object().fields(fields).end_object().take() + '\n';
     std::fwrite(line.data(), 1, line.size(), stdout);
     std::fflush(stdout);
-}
-
-void print_fields(const Fields& fields) {
-    print_line(JsonWriter().begin_object().fields(fields).end_object().take());
 }
 
 void print_trace(const Frame& request, const std::optional<Bytes>& reply, Instant arrival) {
@@ -44,7 +40,6 @@ Descriptor watch_stop_signals() {
     sigaddset(&signals, SIGTERM);
     sigaddset(&signals, SIGINT);
     pthread_sigmask(SIG_BLOCK, &signals, nullptr);
-    std::signal(SIGPIPE, SIG_IGN);
     return Descriptor(signalfd(-1, &signals, SFD_CLOEXEC));
 }
 
@@ -57,20 +52,6 @@ void tune_process() {
     }
 }
 
-void configure_simulation(Simulation& simulation, const Options& options) {
-    const auto framing = parse_option("--framing", [&] { return modbus::parse_framing(options.framing); });
-    if (options.baud != 0) {
-        const int baud = parse_option("--baud", [&] { return modbus::checked_baud(options.baud); });
-        simulation.pace = modbus::Endpoint{.baud = baud, .framing = framing};
-    }
-    for (const auto& fault : options.faults) {
-        parse_option("--fault", [&] { simulation.faults.add(words_of(fault)); });
-    }
-    if (options.trace) {
-        simulation.observer = print_trace;
-    }
-}
-
 /// Runs the whole lines that standard input has. False at its end.
 bool read_commands(Control& control, std::string& pending) {
     std::array<char, 4096> buffer{};
@@ -78,7 +59,7 @@ bool read_commands(Control& control, std::string& pending) {
     pending += size > 0 ? std::string_view(buffer.data(), static_cast<std::size_t>(size)) : "\n";
     for (auto end = pending.find('\n'); end != std::string::npos; end = pending.find('\n')) {
         if (const auto line = trim(std::string_view(pending).substr(0, end)); !line.empty()) {
-            print_line(control.run(line, SteadyClock::now()));
+            print_fields(control.run(line, SteadyClock::now()));
         }
         pending.erase(0, end + 1);
     }
@@ -99,7 +80,17 @@ void simulate(const Options& options) {
     tune_process();
     SimulatedMeters meters(options, SteadyClock::now());
     Simulation simulation{meters};
-    configure_simulation(simulation, options);
+    const auto framing = parse_option("--framing", [&] { return modbus::parse_framing(options.framing); });
+    if (options.baud != 0) {
+        const int baud = parse_option("--baud", [&] { return modbus::checked_baud(options.baud); });
+        simulation.pace = modbus::Endpoint{.baud = baud, .framing = framing};
+    }
+    for (const auto& fault : options.faults) {
+        parse_option("--fault", [&] { simulation.faults.add(words_of(fault)); });
+    }
+    if (options.trace) {
+        simulation.observer = print_trace;
+    }
 
     std::list<Port> ports;
     for (const auto& url : options.listen.empty() ? std::vector<std::string>{"tcp://127.0.0.1:5020"} : options.listen) {

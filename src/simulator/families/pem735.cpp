@@ -6,13 +6,8 @@
 
 #include "base/lookup.hpp"
 #include "modbus/result.hpp"
-#include "simulator/families/families.hpp"
 
 namespace m2m::simulator {
-
-std::unique_ptr<Family> make_pem735(Meter& meter) {
-    return std::make_unique<Pem735>(meter);
-}
 
 Pem735::Pem735(Meter& meter) : Family(meter), next_disturbance_(meter.now() + std::chrono::seconds(5)) {
     put(178, Words(18));  // the counts of disturbances follow the log, not the load

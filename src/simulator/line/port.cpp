@@ -25,13 +25,6 @@ void enable_option(const Descriptor& socket, int level, int option) {
     setsockopt(socket.get(), level, option, &yes, sizeof yes);
 }
 
-std::uint16_t bound_port(const Descriptor& socket) {
-    sockaddr_in6 address{};  // the port is at the same place in an IPv4 address
-    socklen_t size = sizeof address;
-    getsockname(socket.get(), reinterpret_cast<sockaddr*>(&address), &size);
-    return ntohs(address.sin6_port);
-}
-
 }  // namespace
 
 Port::Port(std::string_view url, Simulation& simulation) : simulation_(simulation) {
@@ -77,7 +70,10 @@ void Port::listen(std::string_view url) {
             fmt::format("cannot listen on {}: {}; give --listen another address or port, or port 0 for any free one",
                         url, std::strerror(errno)));
     }
-    endpoint.port = bound_port(listener_);
+    sockaddr_in6 bound{};  // the port is at the same place in an IPv4 address
+    socklen_t size = sizeof bound;
+    getsockname(listener_.get(), reinterpret_cast<sockaddr*>(&bound), &size);
+    endpoint.port = ntohs(bound.sin6_port);
     url_ = modbus::to_url(endpoint);
 }
 

@@ -3,7 +3,10 @@
 #include <array>
 #include <complex>
 #include <cstdint>
+#include <span>
 #include <string_view>
+
+#include "simulator/load/quantity.hpp"
 
 namespace m2m::simulator {
 
@@ -59,5 +62,14 @@ private:
     std::array<Phase, 3> phases_;
     Drift grid_, demand_, frequency_;
 };
+
+/// A quantity that is held at a value, whatever the load does.
+struct Pin {
+    Quantity quantity;
+    double value = 0;
+};
+
+/// In the units of docs/points.md. A pinned power also decides its totals, its directions and so its energy.
+double measure(const Sample& sample, const Quantity& quantity, std::span<const Pin> pins = {});
 
 }  // namespace m2m::simulator

@@ -1,4 +1,4 @@
-#include "simulator/load/measure.hpp"
+#include "simulator/load/load.hpp"
 
 #include <algorithm>
 #include <cmath>

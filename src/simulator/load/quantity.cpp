@@ -9,6 +9,11 @@
 namespace m2m::simulator {
 namespace {
 
+using Kind = Quantity::Kind;
+using Channel = Quantity::Channel;
+using Part = Quantity::Part;
+using Flow = Quantity::Flow;
+
 /// A name with `_` at both ends, so that a search for "_l1_" finds whole words only.
 class PointName {
 public:
@@ -42,137 +47,114 @@ private:
 template <typename T>
 using NameRow = std::pair<std::string_view, T>;
 
-Quantity::Kind kind_by_name(const PointName& name) {
-    using enum Quantity::Kind;
-    static constexpr auto rows = std::to_array<NameRow<Quantity::Kind>>({
-        {"_power_factor_", power_factor},
-        {"_cos_phi_", power_factor},
-        {"_tan_phi_", tan_phi},
-        {"_reactive_factor_", reactive_factor},
-        {"_load_factor_", load_factor},
-        {"_k_factor_", k_factor},
-        {"_crest_factor_", crest_factor},
-        {"_active_", active},
-        {"_reactive_", reactive},
-        {"_apparent_", apparent},
-        {"_distortion_power_", distortion},
-        {"_frequency_deviation_", frequency_deviation},
-        {"_frequency_", frequency},
-        {"_rotation_field_", rotation},
-        {"_flicker_", flicker},
-        {"_operating_time_", seconds},
-        {"_angle_voltage_", angle},
-        {"_angle_current_", angle},
-        {"_angle_", lag},
-        {"_tdd_", rated_ratio},
-        {"_ratio_rated_", rated_ratio},
-        {"_thd_", ratio},
-        {"_tihd_", ratio},
-        {"harmonic_ratio_", ratio},
-        {"_unbalance_voltage_zero_", zero_unbalance},
-        {"_unbalance_current_zero_", zero_unbalance},
-        {"_unbalance_", unbalance},
-        {"_deviation_", deviation},
-        {"_spread_", deviation},
-        {"_positive_sequence_", positive_sequence},
-        {"_negative_sequence_", negative_sequence},
-        {"_zero_sequence_", zero_sequence},
-        {"_real_", real},
-        {"_imaginary_", imaginary},
-        {"_voltage_", rms},
-        {"_current_", rms},
-    });
-    return name.first_of(rows, unknown);
-}
+constexpr auto kinds_by_name = std::to_array<NameRow<Kind>>({
+    {"_power_factor_", Kind::power_factor},
+    {"_cos_phi_", Kind::power_factor},
+    {"_tan_phi_", Kind::tan_phi},
+    {"_reactive_factor_", Kind::reactive_factor},
+    {"_load_factor_", Kind::load_factor},
+    {"_k_factor_", Kind::k_factor},
+    {"_crest_factor_", Kind::crest_factor},
+    {"_active_", Kind::active},
+    {"_reactive_", Kind::reactive},
+    {"_apparent_", Kind::apparent},
+    {"_distortion_power_", Kind::distortion},
+    {"_frequency_deviation_", Kind::frequency_deviation},
+    {"_frequency_", Kind::frequency},
+    {"_rotation_field_", Kind::rotation},
+    {"_flicker_", Kind::flicker},
+    {"_operating_time_", Kind::seconds},
+    {"_angle_voltage_", Kind::angle},
+    {"_angle_current_", Kind::angle},
+    {"_angle_", Kind::lag},
+    {"_tdd_", Kind::rated_ratio},
+    {"_ratio_rated_", Kind::rated_ratio},
+    {"_thd_", Kind::ratio},
+    {"_tihd_", Kind::ratio},
+    {"harmonic_ratio_", Kind::ratio},
+    {"_unbalance_voltage_zero_", Kind::zero_unbalance},
+    {"_unbalance_current_zero_", Kind::zero_unbalance},
+    {"_unbalance_", Kind::unbalance},
+    {"_deviation_", Kind::deviation},
+    {"_spread_", Kind::deviation},
+    {"_positive_sequence_", Kind::positive_sequence},
+    {"_negative_sequence_", Kind::negative_sequence},
+    {"_zero_sequence_", Kind::zero_sequence},
+    {"_real_", Kind::real},
+    {"_imaginary_", Kind::imaginary},
+    {"_voltage_", Kind::rms},
+    {"_current_", Kind::rms},
+});
 
-Quantity::Kind kind_by_unit(std::string_view unit) {
-    using enum Quantity::Kind;
-    static constexpr auto rows = std::to_array<NameRow<Quantity::Kind>>({
-        {"_V_", rms},
-        {"_A_", rms},
-        {"_W_", active},
-        {"_kWh_", active},
-        {"_var_", reactive},
-        {"_kvarh_", reactive},
-        {"_VA_", apparent},
-        {"_kVAh_", apparent},
-        {"_Hz_", frequency},
-    });
-    return PointName(unit).first_of(rows, unknown);
-}
+constexpr auto kinds_by_unit = std::to_array<NameRow<Kind>>({
+    {"_V_", Kind::rms},
+    {"_A_", Kind::rms},
+    {"_W_", Kind::active},
+    {"_kWh_", Kind::active},
+    {"_var_", Kind::reactive},
+    {"_kvarh_", Kind::reactive},
+    {"_VA_", Kind::apparent},
+    {"_kVAh_", Kind::apparent},
+    {"_Hz_", Kind::frequency},
+});
 
-Quantity::Channel channel_by_name(const PointName& name) {
-    using enum Quantity::Channel;
-    static constexpr auto rows = std::to_array<NameRow<Quantity::Channel>>({
-        {"_l1_l2_", l1_l2},
-        {"_l2_l3_", l2_l3},
-        {"_l3_l1_", l3_l1},
-        {"_l1_", l1},
-        {"_l2_", l2},
-        {"_l3_", l3},
-        {"_pe_", earth},
-        {"_n_", neutral},
-        {"_l4_", neutral},
-        {"_ll_average_", line_average},
-        {"_average_", average},
-    });
-    return name.first_of(rows, Quantity::Channel::system);
-}
+constexpr auto channels_by_name = std::to_array<NameRow<Channel>>({
+    {"_l1_l2_", Channel::l1_l2},
+    {"_l2_l3_", Channel::l2_l3},
+    {"_l3_l1_", Channel::l3_l1},
+    {"_l1_", Channel::l1},
+    {"_l2_", Channel::l2},
+    {"_l3_", Channel::l3},
+    {"_pe_", Channel::earth},
+    {"_n_", Channel::neutral},
+    {"_l4_", Channel::neutral},
+    {"_ll_average_", Channel::line_average},
+    {"_average_", Channel::average},
+});
 
-Quantity::Part part_by_name(const PointName& name) {
-    using enum Quantity::Part;
-    static constexpr auto rows = std::to_array<NameRow<Quantity::Part>>({
-        {"_fundamental_", fundamental},
-        {"_cos_phi_", fundamental},
-        {"_year_", whole},
-        {"_odd_", odd},
-        {"_even_", even},
-        {"harmonic_", harmonics},
-        {"_thd_", harmonics},
-        {"_tihd_", harmonics},
-        {"_tdd_", harmonics},
-    });
-    return name.first_of(rows, whole);
-}
+constexpr auto parts_by_name = std::to_array<NameRow<Part>>({
+    {"_fundamental_", Part::fundamental},
+    {"_cos_phi_", Part::fundamental},
+    {"_year_", Part::whole},
+    {"_odd_", Part::odd},
+    {"_even_", Part::even},
+    {"harmonic_", Part::harmonics},
+    {"_thd_", Part::harmonics},
+    {"_tihd_", Part::harmonics},
+    {"_tdd_", Part::harmonics},
+});
 
-Quantity::Flow flow_by_name(const PointName& name) {
-    using enum Quantity::Flow;
-    static constexpr auto rows = std::to_array<NameRow<Quantity::Flow>>({
-        {"_import_", forward},
-        {"_export_", backward},
-        {"_inductive_", forward},
-        {"_capacitive_", backward},
-        {"_over_", forward},
-        {"_under_", backward},
-        {"_total_", total},
-    });
-    return name.first_of(rows, net);
-}
+constexpr auto flows_by_name = std::to_array<NameRow<Flow>>({
+    {"_import_", Flow::forward},
+    {"_export_", Flow::backward},
+    {"_inductive_", Flow::forward},
+    {"_capacitive_", Flow::backward},
+    {"_over_", Flow::forward},
+    {"_under_", Flow::backward},
+    {"_total_", Flow::total},
+});
 
-int quadrant_by_name(const PointName& name) {
-    static constexpr auto rows = std::to_array<NameRow<int>>({
-        {"_inductive_import_", 1},
-        {"_capacitive_export_", 2},
-        {"_inductive_export_", 3},
-        {"_capacitive_import_", 4},
-    });
-    return name.first_of(rows, 0);
-}
+constexpr auto quadrants_by_name = std::to_array<NameRow<int>>({
+    {"_inductive_import_", 1},
+    {"_capacitive_export_", 2},
+    {"_inductive_export_", 3},
+    {"_capacitive_import_", 4},
+});
 
 }  // namespace
 
 Meaning meaning_of(std::string_view name, std::string_view unit) {
     const PointName words(name);
-    const auto kind = kind_by_name(words);
+    const auto kind = words.first_of(kinds_by_name, Kind::unknown);
     Meaning meaning;
     meaning.quantity = {
-        .kind = kind == Quantity::Kind::unknown ? kind_by_unit(unit) : kind,
-        .channel = channel_by_name(words),
-        .part = part_by_name(words),
-        .flow = flow_by_name(words),
-        .of_current = words.has("_current_") || unit == "A" || kind == Quantity::Kind::k_factor,
+        .kind = kind == Kind::unknown ? PointName(unit).first_of(kinds_by_unit, Kind::unknown) : kind,
+        .channel = words.first_of(channels_by_name, Channel::system),
+        .part = words.first_of(parts_by_name, Part::whole),
+        .flow = words.first_of(flows_by_name, Flow::net),
+        .of_current = words.has("_current_") || unit == "A" || kind == Kind::k_factor,
         .interharmonic = words.has("_interharmonic_") || words.has("_tihd_"),
-        .quadrant = kind == Quantity::Kind::reactive ? quadrant_by_name(words) : 0,
+        .quadrant = kind == Kind::reactive ? words.first_of(quadrants_by_name, 0) : 0,
         .order = words.number_after("_h"),
     };
     meaning.energy = unit == "kWh" || unit == "kvarh" || unit == "kVAh";

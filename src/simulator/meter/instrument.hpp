@@ -4,7 +4,7 @@
 #include <optional>
 #include <unordered_map>
 
-#include "simulator/load/measure.hpp"
+#include "simulator/load/load.hpp"
 #include "simulator/meter/register_map.hpp"
 
 namespace m2m::simulator {

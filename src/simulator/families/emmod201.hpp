@@ -1,16 +1,16 @@
-// Camille Bauer A210, A220 and A230 with the EMMOD201 module. Numbers in brackets are sections of its manual.
+#pragma once
+
 #include <algorithm>
 #include <bit>
 
 #include "base/lookup.hpp"
 #include "modbus/result.hpp"
 #include "simulator/families/emmod201_logger.hpp"
-#include "simulator/families/families.hpp"
 #include "simulator/families/interval_means.hpp"
 
 namespace m2m::simulator {
-namespace {
 
+/// Camille Bauer A210, A220 and A230 with the EMMOD201 module. Numbers in brackets are sections of its manual.
 class Emmod201 final : public Family {
 public:
     explicit Emmod201(Meter& meter) : Family(meter), interval_end_(meter.now() + std::chrono::seconds(8)) {
@@ -271,11 +271,5 @@ private:
     Instant interval_end_;
     std::array<bool, 2> outputs_{};
 };
-
-}  // namespace
-
-std::unique_ptr<Family> make_emmod201(Meter& meter) {
-    return std::make_unique<Emmod201>(meter);
-}
 
 }  // namespace m2m::simulator

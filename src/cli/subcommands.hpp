@@ -29,4 +29,15 @@ struct ReadOptions {
 /// Throws UsageError, or std::runtime_error if the meter does not answer.
 void read(const std::filesystem::path& config_file, const ReadOptions& options);
 
+/// Prints what a valid configuration would ask of each bus. Throws UsageError.
+void check(const std::filesystem::path& config_file);
+
+struct ProfilesOptions {
+    std::string name;  ///< empty: list them all
+    bool json = false;
+};
+
+/// Throws UsageError.
+void show_profiles(const std::vector<std::filesystem::path>& folders, const ProfilesOptions& options);
+
 }  // namespace m2m::cli

@@ -1,13 +1,13 @@
-// Camille Bauer SINEAX DM5000. Its outputs and the addresses that set its counters are plain enough for the profile.
+#pragma once
+
 #include <algorithm>
 
 #include "modbus/result.hpp"
-#include "simulator/families/families.hpp"
 #include "simulator/families/interval_means.hpp"
 
 namespace m2m::simulator {
-namespace {
 
+/// Camille Bauer SINEAX DM5000. Its outputs and the addresses that set its counters are plain enough for the profile.
 class Dm5000 final : public Family {
 public:
     explicit Dm5000(Meter& meter) : Family(meter), interval_end_(meter.now() + interval / 2) {
@@ -123,11 +123,5 @@ private:
     Instant interval_end_;
     std::uint32_t intervals_ = 0;
 };
-
-}  // namespace
-
-std::unique_ptr<Family> make_dm5000(Meter& meter) {
-    return std::make_unique<Dm5000>(meter);
-}
 
 }  // namespace m2m::simulator

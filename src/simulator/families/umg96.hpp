@@ -1,10 +1,10 @@
-// Janitza UMG 96-S2 and UMG 96-PA.
-#include "simulator/families/families.hpp"
+#pragma once
+
 #include "simulator/meter/meter.hpp"
 
 namespace m2m::simulator {
-namespace {
 
+/// Janitza UMG 96-S2 and UMG 96-PA.
 class Umg96 final : public Family {
 public:
     explicit Umg96(Meter& meter) : Family(meter), is_s2_(meter.profile().model == "UMG 96-S2") {}
@@ -29,11 +29,5 @@ public:
 private:
     bool is_s2_;
 };
-
-}  // namespace
-
-std::unique_ptr<Family> make_umg96(Meter& meter) {
-    return std::make_unique<Umg96>(meter);
-}
 
 }  // namespace m2m::simulator

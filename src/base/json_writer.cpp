@@ -12,27 +12,8 @@ void JsonWriter::separate() {
     }
 }
 
-JsonWriter& JsonWriter::begin_object() {
-    return raw("{");
-}
-
-JsonWriter& JsonWriter::end_object() {
-    out_ += '}';
-    return *this;
-}
-
-JsonWriter& JsonWriter::begin_array() {
-    return raw("[");
-}
-
-JsonWriter& JsonWriter::end_array() {
-    out_ += ']';
-    return *this;
-}
-
-JsonWriter& JsonWriter::key(std::string_view name) {
-    text(name);
-    out_ += ':';
+JsonWriter& JsonWriter::put(char mark) {
+    out_ += mark;
     return *this;
 }
 

@@ -11,11 +11,11 @@ namespace m2m {
 /// serializer writes 230.1 as 2.301E2 and lets NaN and broken UTF-8 pass.
 class JsonWriter {
 public:
-    JsonWriter& begin_object();
-    JsonWriter& end_object();
-    JsonWriter& begin_array();
-    JsonWriter& end_array();
-    JsonWriter& key(std::string_view name);
+    JsonWriter& begin_object() { return raw("{"); }
+    JsonWriter& end_object() { return put('}'); }
+    JsonWriter& begin_array() { return raw("["); }
+    JsonWriter& end_array() { return put(']'); }
+    JsonWriter& key(std::string_view name) { return text(name).put(':'); }
 
     JsonWriter& value(const Value& content);
     JsonWriter& text(std::string_view content);
@@ -33,6 +33,7 @@ public:
 
 private:
     void separate();
+    JsonWriter& put(char mark);
 
     std::string out_;
 };

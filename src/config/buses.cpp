@@ -1,10 +1,7 @@
-#include "config/buses.hpp"
-
 #include <fmt/core.h>
 
 #include "base/text.hpp"
-#include "config/device_keys.hpp"
-#include "config/sections.hpp"
+#include "config/readers.hpp"
 #include "modbus/link.hpp"
 #include "profile/catalog.hpp"
 
@@ -31,11 +28,10 @@ std::string line_identity(const modbus::Endpoint& endpoint) {
 
 class BusesReader {
 public:
-    explicit BusesReader(document::Mistakes& mistakes) : mistakes_(mistakes) {}
-
-    void open_catalog(const Node& list, const std::filesystem::path& folder) {
+    BusesReader(const Node& profile_dirs, const std::filesystem::path& folder, document::Mistakes& mistakes)
+        : mistakes_(mistakes) {
         std::vector<std::filesystem::path> folders;
-        for (const auto& item : list.items()) {
+        for (const auto& item : profile_dirs.items()) {
             if (auto path = read_path(item, folder); !path.empty()) {
                 folders.push_back(std::move(path));
             }
@@ -43,7 +39,7 @@ public:
         try {
             catalog_ = profile::Catalog{folders};
         } catch (const UsageError& error) {
-            list.reject(error.what());
+            profile_dirs.reject(error.what());
             catalog_is_whole_ = false;
         }
     }
@@ -228,8 +224,8 @@ std::span<const Node> named_sections(const Node& parent, std::size_t limit) {
 }  // namespace
 
 std::vector<Bus> read_buses(const Node& root, const std::filesystem::path& folder, document::Mistakes& mistakes) {
-    BusesReader reader{mistakes};
-    reader.open_catalog(root["profile_dirs"], folder);
+    constexpr std::size_t max_devices = 10'000;
+    BusesReader reader{root["profile_dirs"], folder, mistakes};
     const auto before = mistakes.count();
     const auto buses = named_sections(root["bus"], modbus::max_links());
     const auto devices = named_sections(root["device"], max_devices);

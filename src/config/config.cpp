@@ -1,10 +1,272 @@
 #include "config/config.hpp"
 
-#include "config/buses.hpp"
-#include "config/sections.hpp"
+#include <fmt/core.h>
+#include <unistd.h>
+
+#include <cstdlib>
+
+#include "base/text.hpp"
+#include "config/readers.hpp"
 #include "document/text_file.hpp"
 
 namespace m2m::config {
+namespace {
+
+struct HostAndPort {
+    std::string host;
+    std::optional<std::uint16_t> port;
+};
+
+/// Nothing if the text is not host[:port], as in the URL of a bus.
+std::optional<HostAndPort> to_host_and_port(std::string_view text) {
+    try {
+        const auto endpoint = modbus::parse_url("tcp://" + std::string{text});
+        const auto last = text.find_last_of(":]");
+        const bool has_port = last != std::string_view::npos && text[last] == ':';
+        return HostAndPort{endpoint.host, has_port ? std::optional{endpoint.port} : std::nullopt};
+    } catch (const UsageError&) {
+        return std::nullopt;
+    }
+}
+
+/// No message quotes the URL, which may hold a password.
+bool read_broker_url(Mqtt& mqtt, const Node& node) {
+    const auto url = node.text();
+    if (!url) {
+        return false;
+    }
+    if (url->find('@') != std::string::npos) {
+        node.reject(R"(a login does not belong in the URL; use the keys "username" and "password")");
+        return false;
+    }
+    const auto lower = lower_case(*url);
+    mqtt.tls = lower.starts_with("mqtts://");
+    const auto address = mqtt.tls || lower.starts_with("mqtt://")
+                             ? to_host_and_port(std::string_view{*url}.substr(url->find("://") + 3))
+                             : std::nullopt;
+    if (!address) {
+        node.reject(R"(write "mqtt://host:1883", or "mqtts://host:8883" for TLS, with a port from 1 to 65535)");
+        return false;
+    }
+    mqtt.host = address->host;
+    mqtt.port = address->port.value_or(mqtt.tls ? 8883 : 1883);
+    return true;
+}
+
+/// A broker drops the connection of a client that sends anything else as text.
+bool is_mqtt_text(std::string_view text) {
+    for (std::size_t at = 0; at < text.size(); ++at) {
+        const auto byte = static_cast<unsigned char>(text[at]);
+        const bool c1_control = byte == 0xC2 && at + 1 < text.size() && static_cast<unsigned char>(text[at + 1]) < 0xA0;
+        if (byte < 0x20 || byte == 0x7F || c1_control) {
+            return false;
+        }
+    }
+    return is_utf8(text) && text.size() <= 65535;
+}
+
+std::string read_mqtt_text(const Node& node) {
+    auto text = node.text().value_or("");
+    if (!is_mqtt_text(text)) {
+        node.reject("MQTT allows no control characters here, and at most 65535 bytes of UTF-8");
+    }
+    return text;
+}
+
+std::string parse_topic_prefix(const std::string& topic) {
+    constexpr std::size_t longest = 200;
+    if (topic.find_first_of("+#") != std::string::npos || topic.starts_with('$')) {
+        throw UsageError("a topic cannot hold the wildcards + and #, or start with $");
+    }
+    if (std::ranges::any_of(split(topic, '/'), [](auto level) { return level.empty(); })) {
+        throw UsageError("a topic level cannot be empty; leave out a / at the start or end, and a doubled one");
+    }
+    if (!is_mqtt_text(topic) || topic.size() > longest) {
+        throw UsageError(fmt::format("a topic has at most {} bytes, and no control characters", longest));
+    }
+    return topic;
+}
+
+/// The file's text; nothing if the key names no file.
+std::optional<std::string> read_named_file(const Node& node, const std::filesystem::path& file) {
+    try {
+        return file.empty() ? std::nullopt : std::optional{document::read_file(file)};
+    } catch (const UsageError& error) {
+        node.reject(error.what());
+        return std::nullopt;
+    }
+}
+
+void read_login(Mqtt& mqtt, const Node& table, const std::filesystem::path& folder) {
+    mqtt.username = read_mqtt_text(table["username"]);
+    mqtt.password = table["password"].verbatim().value_or("");
+    const auto& file = table["password_file"];
+    if (const auto bytes = read_named_file(file, read_path(file, folder))) {
+        if (!mqtt.password.empty()) {
+            file.reject(R"(give "password" or "password_file", not both)");
+        }
+        mqtt.password = document::to_plain_text(*bytes);
+        mqtt.password.erase(mqtt.password.find_last_not_of('\n') + 1);
+        if (mqtt.password.empty() || mqtt.password.find_first_of(std::string{'\n', '\0'}) != std::string::npos) {
+            file.reject("the file must hold the password on one line, and nothing else");
+        }
+    }
+    if (mqtt.password.size() > 65535) {
+        table.reject("MQTT allows a password of at most 65535 bytes");
+    }
+    if (!mqtt.password.empty() && mqtt.username.empty() && mqtt.version == Mqtt::Version::v3_1_1) {
+        table.reject(R"(MQTT 3.1.1 takes a password only with a "username")");
+    }
+}
+
+std::uint64_t parse_size(const std::string& text) {
+    static const std::map<std::string, double> units{{"b", 1},    {"kb", 1e3},     {"kib", 0x1p10}, {"mb", 1e6},
+                                                     {"gb", 1e9}, {"mib", 0x1p20}, {"gib", 0x1p30}};
+    const auto digits = std::min(text.find_first_not_of("0123456789.,"), text.size());
+    const auto unit = units.find(lower_case(trim(std::string_view{text}.substr(digits))));
+    if (digits == 0 || unit == units.end()) {
+        throw UsageError(
+            fmt::format(R"("{}" is not a size; write a number and KiB, MiB or GiB, as in "256MiB")", text));
+    }
+    const double bytes = document::parse_number(text.substr(0, digits)) * unit->second;
+    if (bytes < 64 * 0x1p10 || bytes > 0x1p40) {
+        throw UsageError(fmt::format(R"("{}" is not between 64KiB and 1024GiB)", text));
+    }
+    return static_cast<std::uint64_t>(bytes);
+}
+
+std::filesystem::path default_state_dir() {
+    const auto variable = [](const char* name) {
+        const char* value = std::getenv(name);
+        return std::string_view{value != nullptr && *value == '/' ? value : ""};
+    };
+    // systemd lists a unit's state directories with colons between them.
+    if (const auto listed = variable("STATE_DIRECTORY"); !listed.empty()) {
+        return split(listed, ':').front();
+    }
+    if (geteuid() != 0 && !variable("XDG_STATE_HOME").empty()) {
+        return std::filesystem::path{variable("XDG_STATE_HOME")} / "meter2mqtt";
+    }
+    if (geteuid() != 0 && !variable("HOME").empty()) {
+        return std::filesystem::path{variable("HOME")} / ".local/state/meter2mqtt";
+    }
+    return "/var/lib/meter2mqtt";
+}
+
+Mqtt read_mqtt(const Node& table, const std::filesystem::path& folder) {
+    Mqtt mqtt;
+    table.expect_table({"url", "base_topic", "client_id", "username", "password", "password_file", "ca_file",
+                        "cert_file", "key_file", "version", "keep_alive"});
+    const bool has_url = read_broker_url(mqtt, table.required("url", R"("mqtt://127.0.0.1:1883")"));
+    mqtt.base_topic = table["base_topic"].parsed(parse_topic_prefix).value_or(mqtt.base_topic);
+    mqtt.client_id = read_mqtt_text(table["client_id"]);
+    if (mqtt.client_id.empty()) {
+        mqtt.client_id = (mqtt.base_topic.starts_with("meter2mqtt") ? "" : "meter2mqtt-") + mqtt.base_topic;
+        // Mosquitto's ACL patterns deny everything to a client with a slash in its id.
+        std::ranges::replace(mqtt.client_id, '/', '.');
+    }
+    using Version = Mqtt::Version;
+    mqtt.version =
+        table["version"].choice<Version>({{"5", Version::v5}, {"3.1.1", Version::v3_1_1}}).value_or(mqtt.version);
+    mqtt.keep_alive =
+        table["keep_alive"].duration(std::chrono::seconds{1}, std::chrono::hours{18}).value_or(mqtt.keep_alive);
+    read_login(mqtt, table, folder);
+
+    const auto tls_file = [&](std::string_view key) {
+        auto file = read_path(table[key], folder);
+        if (!file.empty() && has_url && !mqtt.tls) {
+            table[key].reject("is for TLS, but the URL is not encrypted; start it with mqtts://");
+        }
+        read_named_file(table[key], file);
+        return file;
+    };
+    mqtt.ca_file = tls_file("ca_file");
+    mqtt.cert_file = tls_file("cert_file");
+    mqtt.key_file = tls_file("key_file");
+    if (!mqtt.key_file.empty() && mqtt.cert_file.empty()) {
+        table["key_file"].reject(R"(needs its certificate; add "cert_file")");
+    }
+    return mqtt;
+}
+
+HomeAssistant read_home_assistant(const Node& table) {
+    HomeAssistant settings;
+    table.expect_table({"enabled", "discovery_prefix", "spectra"});
+    settings.enabled = table["enabled"].flag().value_or(settings.enabled);
+    settings.discovery_prefix =
+        table["discovery_prefix"].parsed(parse_topic_prefix).value_or(settings.discovery_prefix);
+    settings.spectra = table["spectra"].flag().value_or(settings.spectra);
+    return settings;
+}
+
+Http read_http(const Node& table) {
+    Http http;
+    table.expect_table({"listen", "readings"});
+    http.readings = table["readings"].flag().value_or(http.readings);
+    const auto listen = table["listen"].text();
+    http.enabled = !listen || !listen->empty();
+    if (!listen || !http.enabled) {
+        return http;
+    }
+    if (const auto address = to_host_and_port(*listen); address && address->port) {
+        http.host = address->host;
+        http.port = *address->port;
+    } else {
+        table["listen"].reject(R"(write an address and a port from 1 to 65535: "127.0.0.1:9480" for this machine, )"
+                               R"("0.0.0.0:9480" for the network, or "" for none)");
+    }
+    return http;
+}
+
+Log read_log(const Node& table) {
+    using log::Format;
+    using log::Level;
+    Log settings;
+    table.expect_table({"level", "format"});
+    settings.level =
+        table["level"]
+            .choice<Level>(
+                {{"debug", Level::debug}, {"info", Level::info}, {"warning", Level::warning}, {"error", Level::error}})
+            .value_or(settings.level);
+    settings.format =
+        table["format"].choice<Format>({{"text", Format::text}, {"json", Format::json}}).value_or(settings.format);
+    return settings;
+}
+
+Commands read_commands(const Node& table) {
+    Commands settings;
+    table.expect_table({"time_to_live", "queue_size"});
+    settings.time_to_live =
+        table["time_to_live"].duration(Duration{1}, std::chrono::hours{1}).value_or(settings.time_to_live);
+    if (const auto size = table["queue_size"].integer(1, 10'000)) {
+        settings.queue_size = static_cast<std::size_t>(*size);
+    }
+    return settings;
+}
+
+void read_storage(Config& config, const Node& root, const std::filesystem::path& folder) {
+    config.state_dir = read_path(root["state_dir"], folder);
+    if (config.state_dir.empty()) {
+        config.state_dir = default_state_dir();
+    }
+    const auto& size = root["outbox_size"];
+    if (size && !size.is_text()) {
+        size.reject(R"(write a size with its unit, in quotes, as in "256MiB")");
+    } else {
+        config.outbox_size = size.parsed(parse_size).value_or(config.outbox_size);
+    }
+}
+
+}  // namespace
+
+std::filesystem::path read_path(const Node& node, const std::filesystem::path& folder) {
+    const auto text = node.text().value_or("");
+    if (text.starts_with("~/")) {
+        node.reject("~ means nothing here; write ${HOME}");
+        return {};
+    }
+    return text.empty() ? std::filesystem::path{} : folder / text;
+}
 
 Config load(const std::filesystem::path& file) {
     document::Mistakes mistakes;

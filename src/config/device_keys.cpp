@@ -1,14 +1,12 @@
-#include "config/device_keys.hpp"
-
 #include <fmt/core.h>
 
 #include "base/text.hpp"
+#include "config/readers.hpp"
 #include "profile/codec.hpp"
 
 namespace m2m::config {
 namespace {
 
-using document::Node;
 using namespace std::chrono_literals;
 
 constexpr Duration longest_interval = 24h * 366;

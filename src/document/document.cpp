@@ -5,7 +5,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "document/environment.hpp"
 #include "document/syntax.hpp"
 #include "document/text_file.hpp"
 

@@ -16,6 +16,10 @@ struct Source {
 /// Whether ${NAME} in a string reads the environment.
 enum class Environment { ignore, expand };
 
+/// Fills in ${NAME} and ${NAME:-default}; $${ stands for ${ itself. What a variable holds is not expanded again.
+/// Throws UsageError, with no place, and without quoting the text.
+std::string expand_environment(std::string_view text);
+
 /// A TOML file as people save it. toml++ stays behind this header.
 class Document {
 public:

@@ -1,10 +1,8 @@
-#include "document/environment.hpp"
-
 #include <fmt/core.h>
 
 #include <cstdlib>
 
-#include "base/usage_error.hpp"
+#include "document/document.hpp"
 
 namespace m2m::document {
 namespace {

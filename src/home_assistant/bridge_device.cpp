@@ -1,14 +1,12 @@
-#include "home_assistant/bridge_device.hpp"
-
 #include <array>
 #include <set>
 
 #include "base/text.hpp"
 #include "base/version.hpp"
 #include "home_assistant/controls.hpp"
+#include "home_assistant/document.hpp"
 #include "home_assistant/naming.hpp"
 #include "home_assistant/sensors.hpp"
-#include "mqtt/topics.hpp"
 
 namespace m2m::home_assistant {
 namespace {

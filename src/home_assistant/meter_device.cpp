@@ -1,5 +1,3 @@
-#include "home_assistant/meter_device.hpp"
-
 #include <algorithm>
 #include <array>
 #include <set>
@@ -7,6 +5,7 @@
 #include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "home_assistant/controls.hpp"
+#include "home_assistant/document.hpp"
 #include "home_assistant/naming.hpp"
 #include "home_assistant/sensors.hpp"
 

@@ -36,7 +36,8 @@ public:
         const auto read = [&](std::uint32_t address, std::uint32_t count) {
             return meter.read_registers(address, count);
         };
-        return reader_->step({read, SteadyClock::now, utc_now}, cursors);
+        const auto& clock = meter.clock();
+        return reader_->step({read, [&] { return clock.now(); }, [&] { return clock.utc(); }}, cursors);
     }
 
     void restart_logs() override {

@@ -120,11 +120,14 @@ private:
     }
 
     modbus::Result<> step(Meter& meter, const records::Cursors& cursors, LogProgress& result) {
-        if (phase_ == Phase::between_rounds) {
-            return start_round(meter, cursors);
-        }
-        if (phase_ == Phase::first_contact) {
-            return place_cursors(meter, cursors, result.batch);
+        if (phase_ != Phase::batches) {
+            auto read = read_pointers(meter);
+            if (read && phase_ == Phase::between_rounds) {
+                start_round(meter, cursors);
+            } else if (read) {
+                place_cursors(meter, cursors, result.batch);
+            }
+            return read;
         }
         if (!active_) {
             auto* const state = choose(meter, cursors);
@@ -165,11 +168,7 @@ private:
         return modbus::Done{};
     }
 
-    modbus::Result<> start_round(Meter& meter, const records::Cursors& cursors) {
-        auto read = read_pointers(meter);
-        if (!read) {
-            return read;
-        }
+    void start_round(const Meter& meter, const records::Cursors& cursors) {
         phase_ = Phase::batches;
         for (auto& state : logs_) {
             state.skipped = state.backoff > 0;
@@ -186,7 +185,6 @@ private:
                 state.seen = {cursor->epoch, state.pointer};
             }
         }
-        return read;
     }
 
     static bool needs_cursor(const Meter& meter, const LogState& state, std::uint32_t pointer,
@@ -196,12 +194,8 @@ private:
     }
 
     /// Gives every log that is met for the first time a cursor at its end, once a second read confirms the pointer.
-    modbus::Result<> place_cursors(Meter& meter, const records::Cursors& cursors, records::Batch& batch) {
+    void place_cursors(const Meter& meter, const records::Cursors& cursors, records::Batch& batch) {
         constexpr std::uint32_t plausible_growth = 1024;
-        auto read = read_pointers(meter);
-        if (!read) {
-            return read;
-        }
         phase_ = Phase::batches;
         for (auto& state : logs_) {
             const auto start = state.previous_pointer;
@@ -213,14 +207,13 @@ private:
             cursor.count = start;
             if (cursors.contains(state.cursor_name)) {
                 // The cursor is damaged and its epoch is lost. The time is larger than any epoch, so keys stay unique.
-                const auto now = utc_now();
+                const auto now = meter.clock().utc();
                 cursor.epoch = static_cast<std::uint64_t>(now.time_since_epoch() / std::chrono::seconds{1});
                 batch.records.push_back(lost_cursor_record(*state.source, now));
             }
             batch.cursors[state.cursor_name] = format_cursor(cursor);
             state.goal = has_work(meter, state, cursor) ? std::optional{state.pointer} : std::nullopt;
         }
-        return read;
     }
 
     /// Events and readings alternate, each kind in rotation, so that no backlog holds up another log for long.

@@ -3,7 +3,6 @@
 #include <cstdlib>
 #include <functional>
 
-#include "document/environment.hpp"
 #include "document/text_file.hpp"
 #include "support/catch.hpp"
 

@@ -1,9 +1,7 @@
 #include <boost/json.hpp>
 #include <set>
 
-#include "home_assistant/bridge_device.hpp"
 #include "home_assistant/document.hpp"
-#include "home_assistant/meter_device.hpp"
 #include "home_assistant/naming.hpp"
 #include "profile/catalog.hpp"
 #include "support/catch.hpp"

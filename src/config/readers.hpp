@@ -1,0 +1,27 @@
+#pragma once
+
+#include "config/config.hpp"
+#include "config/profile_names.hpp"
+#include "document/document.hpp"
+
+// What the files that read a configuration use of each other.
+namespace m2m::config {
+
+using document::Node;
+
+constexpr Duration longest_timeout = std::chrono::minutes{5};
+
+/// The buses with their devices, both in the order of the file. `folder` holds the configuration.
+std::vector<Bus> read_buses(const Node& root, const std::filesystem::path& folder, document::Mistakes& mistakes);
+
+/// Reads the keys of a [device.X] but for `bus`, `unit` and `profile`, which `device` already has. If the profile
+/// is unknown, `names` is null, and what needs no profile is still checked.
+void read_device_keys(Device& device, const Node& table, ProfileNames* names);
+
+/// Whether the key of a bus, a device or a limit is fit for a topic.
+bool check_key(const Node& table);
+
+/// Relative to `folder`, which holds the configuration. Empty if the key is absent or empty.
+std::filesystem::path read_path(const Node& node, const std::filesystem::path& folder);
+
+}  // namespace m2m::config

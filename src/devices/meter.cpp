@@ -28,12 +28,16 @@ void merge_logs(std::vector<records::LogDescription>& logs, const std::vector<re
 }  // namespace
 
 Meter::Meter(modbus::Link& link, std::shared_ptr<const config::Device> config, const Clock& clock)
-    : link_(&link), clock_(&clock), config_(std::move(config)) {
+    : link_(&link),
+      clock_(&clock),
+      config_(std::move(config)),
+      problems_(std::make_shared<Problems>(fmt::format("device \"{}\"", config_->key))) {
     adopt(config_->options);
 }
 
 Meter Meter::unidentified() const {
     Meter meter{*link_, config_, *clock_};
+    meter.problems_ = problems_;
     meter.ambiguous_times_ = ambiguous_times_;
     // The refusals are tried again, but remembered, so that they are not logged a second time.
     meter.refused_ = refused_;

@@ -27,6 +27,8 @@ public:
     const std::shared_ptr<const profile::Layout>& layout() const { return layout_; }
     Description describe() const;
     Adapter& adapter() const { return *adapter_; }
+    /// These appear in the device's health. They outlast an identification, so whoever raises one must clear it.
+    Problems& problems() const { return *problems_; }
 
     modbus::Link& link() const { return *link_; }
     const Clock& clock() const { return *clock_; }
@@ -67,6 +69,7 @@ private:
     std::shared_ptr<const config::Device> config_;
     std::shared_ptr<const profile::Layout> layout_;
     std::unique_ptr<Adapter> adapter_;
+    std::shared_ptr<Problems> problems_;
     Fields identity_;
     RefusedRegisters refused_;
     std::map<LocalTime, Time> ambiguous_times_;

@@ -3,8 +3,10 @@
 #include <sys/select.h>
 
 #include <algorithm>
+#include <map>
 #include <mutex>
 
+#include "base/lookup.hpp"
 #include "modbus/master.hpp"
 
 namespace m2m::modbus {
@@ -55,6 +57,8 @@ public:
 
     Instant ready_at(std::uint8_t unit) const override { return master_.ready_at(unit); }
 
+    UnitTraffic traffic_of(std::uint8_t unit) const override { return lookup(units_, unit).value_or(UnitTraffic{}); }
+
     void cancel() override { master_.cancellation().cancel(); }
 
     Traffic traffic() const override {
@@ -86,7 +90,12 @@ private:
             start = SteadyClock::now();
         }
         auto reply = master_.ask(request, unit.timeout);
-        count(start, reply ? nullptr : &reply.fault(), reply || reply.fault().kind == FaultKind::refused);
+        const bool answered = reply || reply.fault().kind == FaultKind::refused;
+        count(start, reply ? nullptr : &reply.fault(), answered);
+        auto& own = units_[unit.id];
+        ++own.requests;
+        own.errors += reply ? 0 : 1;
+        own.last_answer = answered ? start : own.last_answer;
         return reply;
     }
 
@@ -111,6 +120,7 @@ private:
     }
 
     Master master_;
+    std::map<std::uint8_t, UnitTraffic> units_;
     mutable std::mutex mutex_;
     Traffic traffic_;
 };

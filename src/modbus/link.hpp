@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "base/problems.hpp"
 #include "base/register_table.hpp"
 #include "base/time.hpp"
 #include "modbus/endpoint.hpp"
@@ -22,6 +23,8 @@ struct Unit {
     std::uint8_t id = 1;
     /// How long the reply may take to begin.
     Duration timeout{500};
+    /// How long the line must have been silent before the request. The link uses the bus's value if that is longer.
+    Duration request_delay{};
 };
 
 /// What a link has done since it was made.
@@ -36,6 +39,13 @@ struct Traffic {
     std::array<std::uint64_t, latency_bounds.size() + 1> latencies{};
     std::chrono::microseconds latency_sum{};
     bool echo = false;  ///< The adapter was seen to echo requests.
+};
+
+/// What a link has done with one unit id.
+struct UnitTraffic {
+    std::uint64_t requests = 0;
+    std::uint64_t errors = 0;
+    Instant last_answer = Instant::min();  ///< An exception is an answer too.
 };
 
 /// The master's end of one line. It connects when first needed and again after a loss, never sends a write twice,
@@ -68,6 +78,10 @@ public:
     /// After a timeout, a unit gets until this time to finish a late reply. An earlier request would wait, so a
     /// scheduler should serve the other units first.
     virtual Instant ready_at(std::uint8_t unit) const = 0;
+
+    virtual UnitTraffic traffic_of(std::uint8_t /*unit*/) const { return {}; }
+    /// What is wrong with the line as a whole. It appears in the health of each device.
+    virtual std::span<const Problem> problems() const { return {}; }
 
     /// Ends the current request and all later ones as `cancelled`. Any thread may call it.
     virtual void cancel() = 0;

@@ -1,8 +1,15 @@
 #include "bridge/device_publisher.hpp"
 
+#include <utility>
+
 #include "bridge/payloads.hpp"
 
 namespace m2m::bridge {
+namespace {
+
+constexpr const char* no_values_yet = "the meter has given no values yet; if that lasts, the reason will be given here";
+
+}  // namespace
 
 DevicePublisher::DevicePublisher(Outputs& outputs, std::shared_ptr<const config::Device> config,
                                  RetainedTopics::Names retained, std::shared_ptr<OnlineDelay> delay)
@@ -58,11 +65,45 @@ void DevicePublisher::set_retained(RetainedTopics::Names names) {
 }
 
 void DevicePublisher::set_availability(bool online) {
-    if (!closed_ && online_ != online) {
-        online_ = online;
+    const bool changed = std::exchange(online_, online) != online;
+    publish_health();
+    if (!closed_ && changed) {
         to_.session.set_availability(to_.topics.availability(config_->key), online);
         delay_.reset();
     }
+}
+
+Health DevicePublisher::health() const {
+    auto health = health_;
+    // The problem that keeps a device offline may be listed already, under a code of its own.
+    if (online_ == false && find_by(health.problems, &Problem::message, fault_) == nullptr) {
+        health.problems.insert(health.problems.begin(), {"offline", "", fault_});
+    }
+    return health;
+}
+
+/// The counts change all the time, so they alone are published only once a minute.
+void DevicePublisher::publish_health() {
+    if (closed_ || !online_.has_value()) {
+        return;
+    }
+    auto current = health();
+    const auto same = [](const Problem& one, const Problem& other) {
+        return one.code == other.code && one.subject == other.subject;
+    };
+    if (const auto now = SteadyClock::now(); now >= next_health_ ||
+                                             !std::ranges::equal(current.problems, published_problems_, same) ||
+                                             (online_ == false && current.problems != published_problems_)) {
+        to_.session.retain(to_.topics.health(config_->key), device_health_payload(current, utc_now()), 0);
+        published_problems_ = std::move(current.problems);
+        next_health_ = now + std::chrono::minutes{1};
+    }
+}
+
+void DevicePublisher::on_health(Health health) {
+    const std::lock_guard lock{mutex_};
+    health_ = std::move(health);
+    publish_health();
 }
 
 void DevicePublisher::on_online() {
@@ -118,7 +159,7 @@ void DevicePublisher::publish_points(const profile::Reading& reading, const prof
 
 http::DeviceStatus DevicePublisher::status() const {
     const std::lock_guard lock{mutex_};
-    http::DeviceStatus status{config_, online_.value_or(false), fault_, identity_};
+    http::DeviceStatus status{config_, online_.value_or(false), fault_, identity_, health()};
     for (const auto& entry : groups_) {
         if (entry.second.newest) {
             status.readings.push_back(entry.second.newest);
@@ -130,7 +171,7 @@ http::DeviceStatus DevicePublisher::status() const {
 void DevicePublisher::tick(Instant now) {
     const std::lock_guard lock{mutex_};
     if (!online_.has_value() && now >= first_answer_by_) {
-        fault_ = "it has given no values yet";
+        fault_ = no_values_yet;
         set_availability(false);
     }
 }
@@ -144,11 +185,13 @@ std::shared_ptr<DevicePublisher> DevicePublisher::hand_over(std::shared_ptr<cons
                                                             bool same_meter) {
     const std::lock_guard lock{mutex_};
     if (!same_meter) {
+        fault_ = no_values_yet;
         set_availability(false);
     }
     closed_ = true;
     auto successor = std::make_shared<DevicePublisher>(to_, std::move(config), retained_, std::move(delay_));
     successor->online_ = online_;
+    successor->fault_ = fault_;
     return successor;
 }
 

@@ -39,6 +39,7 @@ public:
     void on_reconfigured(const devices::Description& description) override;
     void on_online() override;
     void on_offline(const std::string& why) override;
+    void on_health(Health health) override;
     void on_reading(const std::shared_ptr<const profile::Reading>& reading, polling::Publication publication) override;
 
     // The rest is for any thread.
@@ -62,6 +63,8 @@ private:
     };
 
     void set_availability(bool online);
+    Health health() const;
+    void publish_health();
     void publish_description(const devices::Description& description);
     void publish_points(const profile::Reading& reading, const profile::Reading* before);
     void add_names(RetainedTopics::Names& names, const profile::Group& group) const;
@@ -78,6 +81,9 @@ private:
     std::optional<bool> online_;
     std::string fault_;
     Fields identity_;
+    Health health_;
+    std::vector<Problem> published_problems_;
+    Instant next_health_;
     RetainedTopics::Names retained_;
     std::map<std::string, GroupState, std::less<>> groups_;
 };

@@ -67,6 +67,20 @@ std::string info_payload(const devices::Description& device) {
     return json.end_array().end_object().take();
 }
 
+std::string device_health_payload(const Health& health, Time time) {
+    JsonWriter json;
+    json.begin_object().field("time", time).field("requests", health.requests).field("errors", health.errors);
+    json.field("last_answer", health.last_answer ? Value{*health.last_answer} : Value{}).key("problems").begin_array();
+    for (const auto& problem : health.problems) {
+        json.begin_object().text_field("code", problem.code);
+        if (!problem.subject.empty()) {
+            json.text_field("subject", problem.subject);
+        }
+        json.text_field("message", problem.message).end_object();
+    }
+    return json.end_array().end_object().take();
+}
+
 std::string health_payload(const http::Status& status, Time time) {
     std::int64_t online = 0;
     std::int64_t offline = 0;

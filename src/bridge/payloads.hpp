@@ -8,6 +8,7 @@ namespace m2m::bridge {
 
 std::string state_payload(const profile::Reading& reading);
 std::string info_payload(const devices::Description& device);
+std::string device_health_payload(const Health& health, Time time);
 std::string health_payload(const http::Status& status, Time time);
 
 }  // namespace m2m::bridge

@@ -41,6 +41,7 @@ void RetainedTopics::change(const std::string& device, const Names& before, cons
 void RetainedTopics::withdraw(const std::string& device, const Names& names) {
     const auto prefix = topics_.device_prefix(device);
     session_.erase(topics_.availability(device));
+    session_.erase(topics_.health(device));
     for (const auto& name : names) {
         session_.erase(prefix + name);
     }

@@ -22,7 +22,7 @@ public:
     std::map<std::string, Names> load();
     /// Erases what is in `before` and not in `now`, and remembers `now`.
     void change(const std::string& device, const Names& before, const Names& now);
-    /// Erases `names`, and the device's availability and info.
+    /// Erases `names`, and the device's availability, health and info.
     void withdraw(const std::string& device, const Names& names);
 
 private:

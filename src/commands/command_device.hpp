@@ -31,6 +31,11 @@ public:
     /// Makes one step toward having every entry of the meter's logs safely on disk. `restart` begins a new round.
     /// It is a failure if the meter withholds one of the `needed` logs.
     virtual SavedLogs save_logs(const std::vector<std::string>& needed, bool restart) = 0;
+    /// The first of these counters whose value a poll would not publish yet, or null.
+    virtual const profile::Point* find_doubtful(std::span<const profile::Point* const> counters,
+                                                std::span<const Value> values) = 0;
+    /// These counters were set to `value`, and that has been read back.
+    virtual void on_counters_set(std::span<const profile::Point* const> counters, double value) = 0;
     virtual void record(records::Record record) = 0;
     /// Sets what is recorded if the process ends before the next record(). An empty one withdraws that.
     virtual void set_provisional_record(const std::optional<records::Record>& record) = 0;

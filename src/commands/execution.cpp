@@ -57,9 +57,16 @@ Refusal read_previous(CommandDevice& device, const Plan& plan, Fields& previous)
     if (plan.counters.empty()) {
         return {};
     }
-    const auto values = device.counted(device.meter().read_points(plan.counters));
+    const auto values = device.counted(device.meter().read_counters(plan.counters));
     if (!values) {
         return unsent(values.fault(), "read the counters beforehand");
+    }
+    if (const auto* doubtful = device.find_doubtful(plan.counters, *values)) {
+        device.refresh({.groups = {doubtful->group}});
+        return Outcome{
+            ResultCode::busy,
+            fmt::format("{} has fallen or jumped, as when a meter boots, so nothing was written; try again in {}",
+                        doubtful->name, format_duration(device.meter().config().counter_settle))};
     }
     // Registers that the meter has refused before are not asked for again, and read as null.
     const auto sources = plan.layout->make_group({}, plan.counters).sources;
@@ -223,6 +230,9 @@ Outcome Execution::conclude(Outcome outcome) {
         outcome.value = plan_.value;
         outcome.previous = std::move(previous_);
         device_.record(command_record(outcome, command_.request.command, command_.payload.id));
+        if (outcome.confirmed && !plan_.counters.empty()) {
+            device_.on_counters_set(plan_.counters, to_number(plan_.expected).value_or(0));
+        }
         device_.refresh(plan_.effects());
     } else if (!previous_.empty()) {
         device_.set_provisional_record(std::nullopt);

@@ -115,6 +115,9 @@ struct Device {
     std::vector<std::string> allow;
     std::vector<std::string> allow_destructive;
 
+    Duration counter_settle{30'000};
+    std::map<std::string, double, std::less<>> counter_offsets;
+
     bool backfill = false;
     Duration window{};  ///< zero: no window records
     bool energy_records = false;

@@ -76,11 +76,13 @@ public:
         device_.allow = read_permissions(table_["allow"], false);
         device_.allow_destructive = read_permissions(table_["allow_destructive"], true);
         read_records();
+        read_counters();
     }
 
 private:
     void read_options() {
         std::vector<std::string_view> keys{common_device_keys.begin(), common_device_keys.end()};
+        keys.insert(keys.end(), {"counter_settle", "counter_offset"});
         if (names_ == nullptr) {
             keys.emplace_back("wiring");
             table_.expect_table(keys);
@@ -208,6 +210,26 @@ private:
             at.reject(fmt::format("needs the group {}, which {} lacks", group, device_.profile->name));
         } else if (!device_.poll.contains(group)) {
             at.reject(fmt::format(R"(needs the group {0} to be polled; add {0} = "10s" to poll)", group));
+        }
+    }
+
+    void read_counters() {
+        if (!device_.options.contains("counter_settle")) {
+            device_.counter_settle = table_["counter_settle"].duration(0ms, 24h).value_or(device_.counter_settle);
+        }
+        if (device_.options.contains("counter_offset")) {
+            return;
+        }
+        for (const auto& member : table_["counter_offset"].members()) {
+            const auto name = lower_case(trim(member.key()));
+            device_.counter_offsets[name] = member.number().value_or(0);
+            const auto is_counter = [&name](const profile::Point* point) {
+                return point->name == name && point->counter != profile::Counter::no;
+            };
+            if (names_ != nullptr && check_point_pattern(name, member) &&
+                std::ranges::none_of(names_->points(name), is_counter)) {
+                member.reject(fmt::format(R"("{}" is not the name of a counter)", name));
+            }
         }
     }
 

@@ -8,7 +8,7 @@
 
 namespace m2m::devices {
 
-/// Keeps a single bad read of a counter from being believed.
+/// Keeps a single bad read of a counter from being believed. What lasts longer is for records::CounterCheck.
 ///
 /// A counter may rise by twice what it has lately been counting, which is below anything the meter could count.
 /// One that falls, rises faster or has no history yet needs a second read that agrees; failing that, the middle one

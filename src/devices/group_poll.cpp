@@ -107,7 +107,7 @@ std::optional<profile::Reading> GroupPoll::finish() {
     }
     meter_.on_read(*group_);
     meter_.pin_ambiguous_times(*group_, *values);
-    return profile::Reading{layout_, group_, context.now, std::move(*values)};
+    return profile::Reading{layout_, group_, context.now, std::move(*values), read_->zero_replies()};
 }
 
 }  // namespace m2m::devices

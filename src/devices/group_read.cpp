@@ -32,6 +32,17 @@ modbus::Result<> GroupRead::step(modbus::Link& link, modbus::Unit unit) {
     return modbus::Done{};
 }
 
+std::uint64_t GroupRead::zero_replies() const {
+    std::uint64_t bits = 0;
+    auto first = words_.begin();
+    for (std::size_t index = 0; index < group_->reads.size(); ++index) {
+        const auto last = first + group_->reads[index].count;
+        bits |= std::all_of(first, last, std::logical_not{}) ? std::uint64_t{1} << index % 64 : 0;
+        first = last;
+    }
+    return bits;
+}
+
 void GroupRead::check_reread(std::size_t read, const modbus::Words& again) {
     std::int64_t start = 0;
     for (std::size_t index = 0; index < read; ++index) {

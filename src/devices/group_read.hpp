@@ -18,6 +18,8 @@ public:
 
     /// When done: one value for each of the group's points.
     std::vector<Value> values(const profile::DecodeContext& context) const;
+    /// When done: see Reading::zero_replies.
+    std::uint64_t zero_replies() const;
 
 private:
     Value value_of(std::size_t index, const profile::DecodeContext& context) const;

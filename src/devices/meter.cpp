@@ -114,6 +114,11 @@ modbus::Result<> Meter::identify() {
     }
 }
 
+Value Meter::reported(std::string_view name) const {
+    const auto* field = find_by(identity_, &Field::name, name);
+    return field != nullptr && !is_null(field->value) ? field->value : lookup(layout_->setup(), name).value_or(Null{});
+}
+
 Description Meter::describe() const {
     Description description{config_, layout_};
     auto& identity = description.identity;
@@ -154,6 +159,19 @@ modbus::Result<std::vector<Value>> Meter::read_points(std::vector<const profile:
         }
     }
     return read.values(decode_context());
+}
+
+modbus::Result<std::vector<Value>> Meter::read_counters(std::vector<const profile::Point*> points) {
+    const profile::Group group{"", std::move(points)};
+    for (CounterGuard guard;;) {
+        auto values = read_points(group.points);
+        if (!values) {
+            return values;
+        }
+        if (auto believed = guard.judge(group, std::move(*values), clock_->now())) {
+            return std::move(*believed);
+        }
+    }
 }
 
 modbus::Result<modbus::Words> Meter::read_registers(std::uint32_t printed_address, std::uint32_t count) {

@@ -26,6 +26,8 @@ public:
 
     const std::shared_ptr<const profile::Layout>& layout() const { return layout_; }
     Description describe() const;
+    /// A value of the identity or the set-up, as the meter gave it. It is null if the meter gave none.
+    Value reported(std::string_view name) const;
     Adapter& adapter() const { return *adapter_; }
     /// These appear in the device's health. They outlast an identification, so whoever raises one must clear it.
     Problems& problems() const { return *problems_; }
@@ -40,6 +42,9 @@ public:
 
     /// Reads any of the layout's points once, without verifying them. Returns one value for each.
     modbus::Result<std::vector<Value>> read_points(std::vector<const profile::Point*> points);
+
+    /// Does the same, but reads counters again until one bad read cannot have made them.
+    modbus::Result<std::vector<Value>> read_counters(std::vector<const profile::Point*> points);
 
     /// Reads holding registers, by the address that the manual prints.
     modbus::Result<modbus::Words> read_registers(std::uint32_t printed_address, std::uint32_t count);

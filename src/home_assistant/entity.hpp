@@ -18,6 +18,8 @@ struct Entity {
     Fields settings;
     /// The options of a select or a sensor, or an event's types.
     std::vector<std::string> options;
+    /// If there are any, they take the place of the device's.
+    std::vector<std::string> availability_topics;
 
     /// Unique within a device. It holds the platform, which is all that is needed to remove the component later.
     std::string key() const { return platform + '-' + id; }

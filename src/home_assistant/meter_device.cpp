@@ -87,6 +87,7 @@ public:
         : config_(*meter.config), layout_(*meter.layout), topics_(topics) {
         add_commands();
         add_points(spectra);
+        add_health();
         add_logs(meter.logs);
     }
 
@@ -148,6 +149,22 @@ private:
                 }
             }
         }
+    }
+
+    void add_health() {
+        // It stays available while the meter is offline, because it then says why.
+        Entity entity{.platform = "binary_sensor",
+                      .id = "health",
+                      .name = "Health",
+                      .availability_topics = {topics_.bridge_availability()}};
+        entity.set("stat_t", topics_.health(config_.key));
+        entity.set("val_tpl", "{{'ON' if " + member_expression("problems") + " else 'OFF'}}");
+        entity.set("json_attr_t", topics_.health(config_.key));
+        // The counts are left out, or Home Assistant would store a new state each minute.
+        entity.set("json_attr_tpl", "{{ {'problems': " + member_expression("problems") + " or []} | tojson }}");
+        entity.set("dev_cla", "problem");
+        entity.set("ent_cat", "diagnostic");
+        all_.push_back({std::move(entity), Rank::log});
     }
 
     void add_logs(const std::vector<records::LogDescription>& logs) {

@@ -88,12 +88,38 @@ void write_buses(Exposition& out, const Status& status) {
     out.per_bus(status, "polls_total", "Groups read.", [](auto& bus) { return bus.polls; });
     out.per_bus(status, "late_polls_total", "Polls left out because the line was too busy.",
                 [](auto& bus) { return bus.late_polls; });
-    out.family("device_online", "gauge", "Whether the meter answers.");
-    for (const auto& bus : status.buses) {
-        for (const auto& device : bus.devices) {
-            out.sample(label("bus", bus.key) + ',' + label("device", device.config->key), device.online);
+}
+
+void write_devices(Exposition& out, const Status& status) {
+    const auto each_device = [&status](const auto& write) {
+        for (const auto& bus : status.buses) {
+            for (const auto& device : bus.devices) {
+                write(label("bus", bus.key) + ',' + label("device", device.config->key), device);
+            }
         }
-    }
+    };
+    out.family("device_online", "gauge", "Whether the meter answers.");
+    each_device([&](const auto& labels, const auto& device) { out.sample(labels, device.online); });
+    out.family("device_requests_total", "counter", "Modbus requests to the meter.");
+    each_device([&](const auto& labels, const auto& device) { out.sample(labels, device.health.requests); });
+    out.family("device_request_errors_total", "counter", "Modbus requests to the meter that failed.");
+    each_device([&](const auto& labels, const auto& device) { out.sample(labels, device.health.errors); });
+    out.family("device_last_answer_timestamp_seconds", "gauge", "When the meter last answered.");
+    each_device([&](const auto& labels, const auto& device) {
+        if (device.health.last_answer) {
+            out.sample(labels, in_seconds(device.health.last_answer->time_since_epoch()));
+        }
+    });
+    out.family("device_problems", "gauge", "How many problems with this code the device has; absent if it has none.");
+    each_device([&](const auto& labels, const auto& device) {
+        std::map<std::string, std::int64_t> counts;
+        for (const auto& problem : device.health.problems) {
+            ++counts[problem.code];
+        }
+        for (const auto& [code, count] : counts) {
+            out.sample(labels + ',' + label("code", code), count);
+        }
+    });
 }
 
 void write_reading(Exposition& out, const std::string& device, const profile::Reading& reading) {
@@ -121,6 +147,7 @@ std::string metrics_text(const Status& status, bool readings) {
         out.sample(label("result", result), count);
     }
     write_buses(out, status);
+    write_devices(out, status);
     if (readings) {
         out.family("reading", "gauge", "The newest value of a point; absent while it is invalid or the meter offline.");
         for (const auto& bus : status.buses) {

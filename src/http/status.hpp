@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/health.hpp"
 #include "config/config.hpp"
 #include "modbus/link.hpp"
 #include "profile/reading.hpp"
@@ -11,6 +12,7 @@ struct DeviceStatus {
     bool online = false;
     std::string fault;  ///< why it is not online
     Fields identity;
+    Health health;
     /// The newest of each group, published or not. None while it is offline.
     std::vector<std::shared_ptr<const profile::Reading>> readings;
 };

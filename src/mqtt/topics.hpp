@@ -30,6 +30,7 @@ public:
     /// Ends with a slash.
     std::string device_prefix(Name device) const { return below(device, ""); }
     std::string availability(Name device) const { return below(device, "availability"); }
+    std::string health(Name device) const { return below(device, "health"); }
     std::string info(Name device) const { return below(device, "info"); }
     std::string state(Name device, Name group) const { return below(device, "state/", group); }
     std::string point(Name device, Name name) const { return below(device, "point/", name); }

@@ -12,6 +12,8 @@ Device::Device(BusContext& bus, std::shared_ptr<const config::Device> config, st
       listener_(std::move(listener)),
       meter_(bus.link, config, bus.services.clock),
       deriver_(bus.services.store, config),
+      counters_(bus.services.store, config, bus.services.clock),
+      replacement_(bus.services.store, counters_, config->key),
       availability_(config->offline_after),
       logs_(*this, config->profile->adapter == profile::AdapterKind::none ? Duration{} : config->interval_of("logs")) {}
 
@@ -26,7 +28,26 @@ void Device::tick() {
     deriver_.tick(meter_.clock().utc());
     logs_.tick();
     meter_.retry_refused(now());
+    counters_.tick();
+    replacement_.finish_if_ready(meter_);
     end_start_if_done();
+    report_health();
+}
+
+void Device::report_health() {
+    const auto traffic = bus_.link.traffic_of(config().unit);
+    Health health{traffic.requests, traffic.errors, {}, meter_.problems().all()};
+    if (traffic.last_answer != Instant::min()) {
+        health.last_answer = meter_.clock().utc() - std::chrono::floor<Duration>(now() - traffic.last_answer);
+    }
+    std::ranges::copy(bus_.link.problems(), std::back_inserter(health.problems));
+    listener_->on_health(std::move(health));
+}
+
+double Device::read_power() {
+    const auto points = records::power_points(*meter_.layout());
+    const auto values = meter_.read_points(points);
+    return values ? records::power_in_kw(points, *values) : 0;
 }
 
 bool Device::logs_must_wait() const {
@@ -46,6 +67,13 @@ void Device::on_identified(std::optional<devices::Meter> meter) {
     if (meter) {
         meter->set_config(meter_.shared_config());  // A reload may have changed it meanwhile.
         meter_ = std::move(*meter);
+        const bool replaced = replacement_.is_another(meter_);
+        replacement_.adopt(meter_);
+        if (replaced) {
+            deriver_.forget();
+            logs_.load_cursors();
+        }
+        counters_.interrupt();
         make_group_jobs();
         logs_.schedule().start(now(), bus_.services.grid_origin);
         listener_->on_identified(meter_.describe());
@@ -67,6 +95,8 @@ void Device::make_group_jobs() {
             postponed_groups_.insert(group.name());
         }
     }
+    meter_.problems().clear_all("group_failing");
+    meter_.problems().clear_all("counter_in_doubt");
     main_ = nullptr;
     groups_.clear();
     for (const auto& group : meter_.layout()->groups()) {
@@ -100,6 +130,7 @@ void Device::end_start_if_done() {
         faults_.clear();
         log::info("device \"{}\" is online", key());
     }
+    report_health();
     listener_->on_online();
 }
 
@@ -151,6 +182,7 @@ void Device::give_up(const modbus::Fault& fault, std::string_view doing) {
     }
     identify_.identify(now() + availability_.back_off(fault.kind));
     bus_.wake_commands();
+    report_health();
     listener_->on_offline(fault.message);
 }
 

@@ -9,6 +9,7 @@
 #include "polling/group_job.hpp"
 #include "polling/identify_job.hpp"
 #include "polling/log_job.hpp"
+#include "polling/replacement.hpp"
 #include "records/record_deriver.hpp"
 
 namespace m2m::polling {
@@ -40,6 +41,13 @@ public:
     SavedLogs save_logs(const std::vector<std::string>& needed, bool restart) override {
         return logs_.save(needed, restart);
     }
+    const profile::Point* find_doubtful(std::span<const profile::Point* const> counters,
+                                        std::span<const Value> values) override {
+        return counters_.find_doubtful(*meter_.layout(), counters, values, [this] { return read_power(); });
+    }
+    void on_counters_set(std::span<const profile::Point* const> counters, double value) override {
+        counters_.expect(counters, value);
+    }
     void record(records::Record record) override { deriver_.add(std::move(record)); }
     void set_provisional_record(const std::optional<records::Record>& record) override {
         deriver_.set_provisional(record);
@@ -51,6 +59,10 @@ public:
 
     BusContext& bus() const { return bus_; }
     records::RecordDeriver& deriver() { return deriver_; }
+    records::CounterCheck& counters() { return counters_; }
+    const Replacement& replacement() const { return replacement_; }
+    /// Reads the power now, in kW. It is zero if that fails.
+    double read_power();
     bool is_polled() const { return state_ == State::starting || state_ == State::ready; }
     bool is_main(const DeviceJob* job) const { return job == main_; }
     bool logs_must_wait() const;
@@ -70,12 +82,15 @@ private:
     Instant now() const { return meter_.clock().now(); }
     void on_command_request(const modbus::Fault* fault) override;
     void make_group_jobs();
+    void report_health();
     void report(const modbus::Fault& fault, std::string_view doing);
 
     BusContext& bus_;
     std::shared_ptr<DeviceListener> listener_;
     devices::Meter meter_;
     records::RecordDeriver deriver_;
+    records::CounterCheck counters_;
+    Replacement replacement_;
     State state_ = State::identifying;
     Availability availability_;
     log::RepeatingFault faults_;

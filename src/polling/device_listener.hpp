@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/health.hpp"
 #include "devices/description.hpp"
 #include "polling/change_filter.hpp"
 
@@ -17,6 +18,8 @@ public:
     /// Since on_identified(), each polled group has had a reading or a placeholder.
     virtual void on_online() = 0;
     virtual void on_offline(const std::string& why) = 0;
+    /// Comes about once a second, and before on_online() and on_offline().
+    virtual void on_health(Health health) = 0;
     virtual void on_reading(const std::shared_ptr<const profile::Reading>& reading, Publication publication) = 0;
 };
 

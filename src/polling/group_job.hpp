@@ -26,7 +26,16 @@ private:
     /// requests cannot keep it from ever ending.
     enum class Round { ordinary, restarted, to_be_repeated };
 
+    /// A reply that has turned to zeros may come from a booting meter. A counter is then read to find that out, and
+    /// if it is not zero, the group is read again.
+    enum class ZeroCheck { none, due, passed };
+
     void step() override;
+    bool needs_zero_check(const profile::Reading& reading);
+    void check_zeros();
+    void report(profile::Reading reading);
+    void fail_round();
+    void read_again_soon();
     void on_fault(const modbus::Fault& fault);
     void finish_round(LastRound result);
 
@@ -34,7 +43,11 @@ private:
     devices::GroupPoll poll_;
     ChangeFilter filter_;
     Round round_ = Round::ordinary;
-    int failures_ = 0;  ///< of one request, in a row
+    ZeroCheck zero_check_ = ZeroCheck::none;
+    std::uint64_t zero_replies_ = 0;  ///< of the last reading that was reported
+    std::optional<Instant> zeros_since_;
+    bool in_doubt_ = false;  ///< A counter of the last reading was in doubt.
+    int failures_ = 0;       ///< of one request, in a row
 };
 
 }  // namespace m2m::polling

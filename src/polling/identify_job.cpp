@@ -1,3 +1,5 @@
+#include <utility>
+
 #include "polling/device.hpp"
 
 namespace m2m::polling {
@@ -35,12 +37,44 @@ modbus::Result<bool> IdentifyJob::check_setup() {
     if (!reading) {
         return reading.fault();
     }
-    if (*reading && devices::setup_of(**reading, device_.config()) != device_.meter().layout()->setup()) {
-        device_.on_setup_in_doubt();
-        identify(now());
+    if (!*reading) {
         return false;
     }
-    return reading->has_value();
+    auto same = devices::setup_of(**reading, device_.config()) == device_.meter().layout()->setup()
+                    ? has_same_serial_number()
+                    : false;
+    if (same && !*same) {
+        device_.on_setup_in_doubt();
+        identify(now());
+    }
+    return same;
+}
+
+/// A meter can be replaced between two polls, and one that was booting may have given zero for its serial number.
+modbus::Result<bool> IdentifyJob::has_same_serial_number() {
+    auto& meter = device_.meter();
+    const auto* point = meter.layout()->find_point("serial_number");
+    if (point == nullptr || is_null(meter.reported(point->name))) {
+        return true;
+    }
+    const auto values = meter.read_points({point});
+    if (!values) {
+        return values.fault();
+    }
+    return values->front() == meter.reported(point->name);
+}
+
+void IdentifyJob::finish() {
+    const auto done = std::move(identification_);
+    auto meter = done ? std::optional{done->take_result()} : std::nullopt;
+    auto other = meter && device_.replacement().is_another(*meter) ? Replacement::identity_of(*meter) : Fields{};
+    if (std::exchange(other_identity_, other) != other && !other.empty()) {
+        return identify(now());
+    }
+    other_identity_.clear();
+    schedule().stop();
+    schedule().start(now() + setup_interval, device_.bus().services.grid_origin);
+    device_.on_identified(std::move(meter));
 }
 
 void IdentifyJob::step() {
@@ -57,10 +91,7 @@ void IdentifyJob::step() {
         schedule().resume(now());
         device_.on_answer();
     } else {
-        schedule().stop();
-        schedule().start(now() + setup_interval, device_.bus().services.grid_origin);
-        const auto done = std::move(identification_);
-        device_.on_identified(done ? std::optional{done->take_result()} : std::nullopt);
+        finish();
     }
 }
 

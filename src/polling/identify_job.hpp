@@ -20,10 +20,14 @@ private:
     bool may_run() const override { return true; }
     void step() override;
     modbus::Result<bool> check_setup();
+    modbus::Result<bool> has_same_serial_number();
+    void finish();
 
     devices::GroupPoll setup_poll_;
     /// The steps go to this while it exists, and otherwise to `setup_poll_`.
     std::unique_ptr<devices::Identification> identification_;
+    /// Another meter than the remembered one is believed only when two identifications in a row have found it.
+    Fields other_identity_;
 };
 
 }  // namespace m2m::polling

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "base/text.hpp"
+#include "records/stored_value.hpp"
 
 namespace m2m::records {
 namespace {
@@ -40,26 +40,6 @@ EdgeNames edge_names(Edge edge) {
     return {};
 }
 
-/// Returns a value that prints as this text.
-Value from_stored_text(std::string_view text) {
-    if (text == "null") {
-        return {};
-    }
-    if (text == "true" || text == "false") {
-        return text == "true";
-    }
-    if (const auto integer = parse_exactly<std::int64_t>(text)) {
-        return *integer;
-    }
-    if (const auto large = parse_exactly<std::uint64_t>(text)) {
-        return *large;
-    }
-    if (const auto real = parse_exactly<double>(text)) {
-        return *real;
-    }
-    return std::string{text};
-}
-
 /// A stored float comes back as a double, so different types are compared as text.
 bool same_value(const Value& one, const Value& other) {
     return one.index() == other.index() ? one == other : to_text(one) == to_text(other);
@@ -94,23 +74,11 @@ void add_edge_record(const Point& point, const Value& previous, const Value& val
     derived.records.push_back(std::move(record));
 }
 
-const char* kind_of_fall(const Point& point, const profile::Layout& layout, double previous, double value) {
-    const auto wrapped = [fall = previous - value](const Point* counter) {
-        return counter != nullptr && fall > 0.99 * counter->wrap && fall <= counter->wrap;
-    };
-    if (wrapped(&point) ||
-        std::ranges::any_of(point.sum_of, [&](const auto& name) { return wrapped(layout.find_point(name)); })) {
-        return "counter_wrapped";
-    }
-    // A meter that saves its counters only every few minutes comes back from a power cut a little behind.
-    return value >= 0.9 * previous ? "counter_stepped_back" : "counter_reset";
-}
-
 }  // namespace
 
 std::vector<std::string> event_types_of(const Point& point) {
     if (point.counter == Counter::rising) {
-        return {"counter_reset", "counter_wrapped", "counter_stepped_back"};
+        return {"counter_reset", "counter_wrapped", "counter_stepped_back", "counter_jumped"};
     }
     if (point.edge == Edge::tariff) {
         return {"tariff_changed"};
@@ -122,12 +90,7 @@ std::vector<std::string> event_types_of(const Point& point) {
 }
 
 bool Changes::concerns(const Point* point) {
-    return point->extreme != Extreme::no || point->edge != Edge::no || point->counter == Counter::rising;
-}
-
-std::string Changes::Watched::stored_text() const {
-    return point->counter == Counter::rising ? to_text(last) + '@' + std::to_string(read_at.time_since_epoch().count())
-                                             : to_text(last);
+    return point->extreme != Extreme::no || point->edge != Edge::no;
 }
 
 Changes::Changes(const profile::Group& group, const LastSeen& stored) {
@@ -141,12 +104,7 @@ Changes::Changes(const profile::Group& group, const LastSeen& stored) {
             watched.time_index = static_cast<std::int32_t>(*place);
         }
         if (const auto found = stored.find(point->name); found != stored.end()) {
-            std::string_view text = found->second;
-            if (const auto mark = text.rfind('@'); point->counter == Counter::rising && mark != text.npos) {
-                watched.read_at = Time{Duration{parse_exactly<std::int64_t>(text.substr(mark + 1)).value_or(0)}};
-                text = text.substr(0, mark);
-            }
-            watched.last = from_stored_text(text);
+            watched.last = from_stored_text(found->second);
             watched.known = true;
         }
         watched_.push_back(std::move(watched));
@@ -154,7 +112,7 @@ Changes::Changes(const profile::Group& group, const LastSeen& stored) {
     watched_.shrink_to_fit();
 }
 
-void Changes::observe(const profile::Reading& reading, Derived& derived) {
+void Changes::observe(const profile::Reading& reading, bool may_be_booting, Derived& derived) {
     const auto first_record = static_cast<std::ptrdiff_t>(derived.records.size());
     Fields after_reset;
     Fields before_reset;
@@ -166,7 +124,10 @@ void Changes::observe(const profile::Reading& reading, Derived& derived) {
         if (watched.known && is_null(value)) {
             continue;
         }
-        const auto previous_time = std::exchange(watched.read_at, reading.time);
+        // These keep their values until the next reading, so a true change is only reported later.
+        if (may_be_booting && (point.extreme != Extreme::no || point.edge == Edge::tariff)) {
+            continue;
+        }
         if (watched.known && same_value(value, watched.last)) {
             watched.last = value;
             continue;
@@ -176,21 +137,7 @@ void Changes::observe(const profile::Reading& reading, Derived& derived) {
         const auto now = to_number(value);
         const auto before = to_number(previous);
 
-        if (point.counter == Counter::rising) {
-            if (now && before && *now >= *before) {
-                watched.unsaved = true;
-                continue;
-            }
-            if (now && before) {
-                derived.records.push_back({.log = "event",
-                                           .time = reading.time,
-                                           .event_type = kind_of_fall(point, *reading.layout, *before, *now),
-                                           .fields = {{"point", point.name},
-                                                      {"value", value},
-                                                      {"previous", previous},
-                                                      {"previous_time", previous_time}}});
-            }
-        } else if (point.edge != Edge::no) {
+        if (point.edge != Edge::no) {
             if (!is_null(previous)) {
                 add_edge_record(point, previous, value, reading.time, derived);
             }
@@ -205,8 +152,7 @@ void Changes::observe(const profile::Reading& reading, Derived& derived) {
                                        .event_type = point.extreme == Extreme::max ? "max" : "min",
                                        .fields = {{"point", point.name}, {"value", value}, {"previous", previous}}});
         }
-        derived.seen[point.name] = watched.stored_text();
-        watched.unsaved = false;
+        derived.seen[point.name] = to_text(value);
     }
 
     if (!after_reset.empty()) {
@@ -216,14 +162,6 @@ void Changes::observe(const profile::Reading& reading, Derived& derived) {
              .time = reading.time,
              .event_type = "reset",
              .sections = {{"values", std::move(after_reset)}, {"previous_values", std::move(before_reset)}}});
-    }
-}
-
-void Changes::save_counters(LastSeen& seen) {
-    for (auto& watched : watched_) {
-        if (std::exchange(watched.unsaved, false)) {
-            seen[watched.point->name] = watched.stored_text();
-        }
     }
 }
 

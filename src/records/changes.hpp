@@ -17,7 +17,7 @@ struct Derived {
 /// Lists the event types that changes of this point can put in the log `event`.
 std::vector<std::string> event_types_of(const profile::Point& point);
 
-/// Compares the extremes, edges and counters of one group with what they were before.
+/// Compares the extremes and edges of one group with what they were before.
 class Changes {
 public:
     static bool concerns(const profile::Point* point);
@@ -25,10 +25,7 @@ public:
     /// The group must outlive it. The first value of a point that is not in `stored` creates no record.
     Changes(const profile::Group& group, const LastSeen& stored);
 
-    void observe(const profile::Reading& reading, Derived& derived);
-
-    /// Counters change all the time, so only this call saves them. An old value still shows a reset.
-    void save_counters(LastSeen& seen);
+    void observe(const profile::Reading& reading, bool may_be_booting, Derived& derived);
 
 private:
     struct Watched {
@@ -36,11 +33,7 @@ private:
         std::uint32_t index = 0;
         std::int32_t time_index = -1;
         bool known = false;
-        bool unsaved = false;
         Value last;
-        Time read_at;  ///< It is stored only for a counter.
-
-        std::string stored_text() const;
     };
 
     std::vector<Watched> watched_;

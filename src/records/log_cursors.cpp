@@ -1,18 +1,41 @@
 #include "records/log_cursors.hpp"
 
+#include "base/lookup.hpp"
+
 namespace m2m::records {
+namespace {
+
+/// This cursor is stored once the meter has been replaced. It begins the key of each entry, because a new meter
+/// numbers its entries like the old one did.
+constexpr const char* meter_cursor = "meter";
+
+}  // namespace
+
+Texts LogCursors::for_new_meter(Store& store, const std::string& device) {
+    auto cursors = store.storage().read_texts("cursor", device).found;
+    for (auto& entry : cursors) {
+        entry.second.clear();
+    }
+    cursors[meter_cursor] = unique_key();
+    return texts_of("cursor", device, cursors);
+}
 
 void LogCursors::load() {
     replacements_ = store_.storage().replacements();
     stored_ = store_.storage().read_texts("cursor", device_);
 }
 
-bool LogCursors::commit(const Batch& batch) {
+bool LogCursors::commit(Batch batch) {
     if (!stored_.complete) {
         // The batch was read without cursors. If the disk does have some, storing it would skip unread entries.
         load();
         if (!stored_.complete || !cursors().empty()) {
             return false;
+        }
+    }
+    if (const auto meter = lookup(cursors(), meter_cursor)) {
+        for (auto& record : batch.records) {
+            record.key = record.key.empty() ? "" : *meter + '/' + record.key;
         }
     }
     if ((!batch.records.empty() || !batch.cursors.empty()) &&

@@ -26,7 +26,6 @@ Record snapshot_of(const profile::Reading& reading) {
 }  // namespace
 
 void RecordDeriver::GroupWatch::finish(Derived& derived) {
-    changes.save_counters(derived.seen);
     if (window) {
         window->close(derived);
     }
@@ -76,10 +75,6 @@ void RecordDeriver::save(Derived& derived, Texts texts) {
     if (derived.records.empty() && derived.seen.empty()) {
         return;
     }
-    // The counters are saved too, because the disk is written to anyway.
-    for (auto& watch : watches_) {
-        watch.changes.save_counters(derived.seen);
-    }
     texts.merge(texts_of("seen", device_->key, derived.seen));
     store_.outbox().append_to_disk_or_memory(device_->key, derived.records, texts);
 }
@@ -96,10 +91,10 @@ RecordDeriver::~RecordDeriver() {
     }
 }
 
-void RecordDeriver::observe(const profile::Reading& reading, Instant now) {
+void RecordDeriver::observe(const profile::Reading& reading, Instant now, bool may_be_booting) {
     auto& watch = watch_for(reading);
     Derived derived;
-    watch.changes.observe(reading, derived);
+    watch.changes.observe(reading, may_be_booting, derived);
     for (auto& limit : watch.limits) {
         limit.observe(reading, now, derived);
     }
@@ -157,6 +152,7 @@ std::vector<LogDescription> derived_logs(const config::Device& device, const pro
             offer("energy", {"snapshot"});
         }
     }
+    offer("event", {"meter_replaced"});
     if (!device.limits.empty()) {
         offer("event", {"limit_raised", "limit_cleared"});
     }

@@ -15,8 +15,10 @@ public:
     RecordDeriver(const RecordDeriver&) = delete;
     ~RecordDeriver();
 
-    /// Takes every reading, published or not. Its counters have been verified, so one that fell was reset or wrapped.
-    void observe(const profile::Reading& reading, Instant now);
+    /// Takes every reading, published or not. While the meter may be booting, extremes and tariffs give no record.
+    void observe(const profile::Reading& reading, Instant now, bool may_be_booting = false);
+    /// Another meter has taken this one's place. The caller erases what is stored.
+    void forget() { watches_.clear(); }
     /// Closes the windows that have ended, even if the meter is silent. Call it about once a second.
     void tick(Time time);
     /// Stores a command's record, which replaces the provisional one.

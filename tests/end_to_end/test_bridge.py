@@ -79,32 +79,6 @@ def test_a_selection_shrinks_the_reads_and_points_come_bare(s2_meter, bridge, cl
     assert len(client.on("meter2mqtt/main/point/voltage_l1_n")) == 1
 
 
-def test_a_glitch_of_a_counter_is_never_published_but_a_reset_is(s2_meter, bridge, client):
-    energy = "meter2mqtt/main/state/energy"
-    s2_meter.put(3028, words("d", 12_000_000))
-    glitches = []
-
-    def glitch_once(_unit, pdu):
-        if pdu[1:3] != (3000).to_bytes(2, "big") or not glitches:
-            return None
-        s2_meter.put(3028, words("d", glitches.pop()))
-        reply = s2_meter.from_tables(pdu)
-        s2_meter.put(3028, words("d", 12_000_000))
-        return reply
-
-    s2_meter.hook = glitch_once
-    glitches.append(5)
-    bridge(bus(s2_meter.url) + device("main", S2, extra=only(energy="20ms")))
-    client.wait(energy)
-    for wrong in (0, 9e12, 12_000_500):
-        glitches.append(wrong)
-        wait_until(lambda: not glitches, "the glitch to be read")
-        s2_meter.wait_requests(12)
-    s2_meter.put(3028, words("d", 0))
-    client.wait_json(energy, lambda state: state["active_energy_import"] == 0)
-    assert [message.json["active_energy_import"] for message in client.on(energy)] == [12_000, 0]
-
-
 def test_one_failure_is_no_outage_but_three_are(s2_meter, bridge, client):
     running = bridge(bus(s2_meter.url, 'timeout = "1s"') + device("main", S2, extra=only(live="20ms")))
     client.wait(LIVE)

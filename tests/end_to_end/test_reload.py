@@ -38,6 +38,7 @@ def test_only_what_changed_is_touched(s2_meter, raw_meter, bridge, client, broke
     assert not latecomer.on("meter2mqtt/leaving/#")
     assert {m.topic.split("/", 2)[2] for m in latecomer.on("meter2mqtt/changing/#")} == {
         "availability",
+        "health",
         "info",
         "state/live",
     }
@@ -52,7 +53,7 @@ def test_what_left_while_the_bridge_was_down_leaves_the_broker_too(s2_meter, bri
     since = client.mark()
     running.write(bus(s2_meter.url) + STEADY)
     running.start()
-    for topic in ("steady/state/energy", "leaving/state/live", "leaving/availability", "leaving/info"):
+    for topic in ("steady/state/energy", "leaving/state/live", "leaving/availability", "leaving/health", "leaving/info"):
         client.wait_text(f"meter2mqtt/{topic}", "", since)
     assert client.wait("meter2mqtt/steady/state/live", since=since).text
 

@@ -16,7 +16,7 @@ def test_every_kind_of_message_has_a_schema_and_commands_agree_with_theirs(bridg
         assert schemas.validator("command").is_valid(payload) == accepted, payload
     for topic in ("bridge/health", "main/info", "main/state/live", "main/record/command"):
         client.wait(f"meter2mqtt/{topic}")
-    assert schemas.validate(client.messages) == {"health", "info", "record", "result", "state"}
+    assert schemas.validate(client.messages) == {"device-health", "health", "info", "record", "result", "state"}
 
 
 @pytest.mark.parametrize(
@@ -25,6 +25,7 @@ def test_every_kind_of_message_has_a_schema_and_commands_agree_with_theirs(bridg
         ("main/state/live", '{"frequency":50}'),
         ("main/state/live", f'{{{TIME},"frequency":NaN}}'),
         ("main/state/live", f'{{{TIME},"voltage":[230]}}'),
+        ("main/health", f'{{{TIME},"requests":1,"errors":0,"last_answer":null,"problems":[{{"code":"offline"}}]}}'),
         ("main/info", '{"name":"main"}'),
         ("bridge/health", f"{{{TIME}}}"),
         ("main/record/event", f'{{"id":"main/event/1","device":"main",{TIME},"event_type":"gap"}}'),

@@ -17,6 +17,7 @@ from homeassistant.components import recorder
 from homeassistant.components.energy import data as energy_data
 from homeassistant.components.energy import validate as energy_validate
 from homeassistant.components.network import util as network_util
+from homeassistant.components.recorder import statistics
 from homeassistant.config import async_hass_config_yaml
 from homeassistant.core_config import async_process_ha_core_config
 from homeassistant.helpers import device_registry, entity_registry, template
@@ -95,13 +96,25 @@ class Requests:
         }
         manager = await energy_data.async_get_manager(self.hass)
         await manager.async_update({"energy_sources": energy_data.ENERGY_SOURCE_SCHEMA([grid])})
-        # The check wants statistics, which would otherwise be compiled at the end of these five minutes.
+        await self._compile_statistics()
+        return (await energy_validate.async_validate(self.hass)).as_dict()["energy_sources"][0]
+
+    async def energy_sum(self, entity):
+        """The consumption that the Energy dashboard would show, since the sensor's first state."""
+        await self._compile_statistics()
+        arguments = (self.hass, 1, entity, False, {"sum"})
+        database = recorder.get_instance(self.hass)
+        found = await database.async_add_executor_job(statistics.get_last_short_term_statistics, *arguments)
+        return found[entity][0]["sum"]
+
+    async def _compile_statistics(self):
+        """Does now what Home Assistant would do at the end of the last five minutes and of these."""
         database = recorder.get_instance(self.hass)
         await database.async_block_till_done()
         now = dt.utcnow().replace(second=0, microsecond=0)
-        database.queue_task(recorder.tasks.StatisticsTask(now - timedelta(minutes=now.minute % 5), False))
+        for minutes in (now.minute % 5 + 5, now.minute % 5):
+            database.queue_task(recorder.tasks.StatisticsTask(now - timedelta(minutes=minutes), False))
         await database.async_block_till_done()
-        return (await energy_validate.async_validate(self.hass)).as_dict()["energy_sources"][0]
 
 
 async def add_broker(hass, port):

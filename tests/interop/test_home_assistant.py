@@ -7,8 +7,9 @@ from datetime import datetime
 
 import pytest
 import yaml
-from harness.bridge import bus, device
+from harness.bridge import bus, device, only
 from harness.process import meter2mqtt, wait_until
+from harness.raw_meter import words
 
 from home_assistant import SHIPPED, HomeAssistant
 
@@ -203,6 +204,36 @@ def test_controls_move_the_meters_and_the_shipped_automations_act(home_assistant
     record = client.wait_json("meter2mqtt/quality/record/power_quality", lambda r: r["event_type"] == "dip_end")
     (notice,) = hass.wait("notifications", lambda notices: not notices and "no notice")
     assert f"fell to {record['magnitude']} % for {record['duration']} s, on 20" in notice["message"]
+
+
+def test_the_energy_statistic_is_the_true_consumption(home_assistant, bridge, raw_meter):
+    meter = raw_meter()
+    meter.fill(1000, 1089)
+    meter.fill(3000, 3335)
+    sensor = "sensor.main_active_energy_import"
+
+    def hold(kwh, shown):
+        meter.put(3028, words("d", kwh * 1000))
+        hass.wait_state(sensor, shown)
+
+    hass = home_assistant()
+    meter.put(3028, words("d", 48_000_000))
+    running = bridge(bus(meter.url) + device("main", S2, extra=only(energy="100ms") + 'counter_settle = "10min"'))
+    hass.wait_state(sensor, "48000")
+    hold(48_000.25, "48000.25")
+    hold(0, "unknown")
+    hass.wait_state("binary_sensor.main_health", "on")
+    hold(48_000.3, "48000.3")
+    hold(9_000_000, "unknown")
+    hold(48_000.35, "48000.35")
+
+    running.stop()
+    hold(0, "unavailable")
+    running.start()
+    hass.wait_state(sensor, "unknown")
+    hold(48_001.5, "48001.5")
+    hass.wait_state("binary_sensor.main_health", "off")
+    assert hass.ask("energy_sum", sensor) == pytest.approx(1.5)
 
 
 def test_it_recovers_from_the_loss_of_each_part(home_assistant, bridge, broker, client, meters):

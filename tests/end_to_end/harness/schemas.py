@@ -10,7 +10,7 @@ import jsonschema
 from .process import ROOT
 
 # Commands are not among them: the tests send bad ones on purpose.
-TOPICS = re.compile(r"/(?:(state|record|result)/[^/]+|(?<=/bridge/)(health)|(?<!/set/)(?<!/get/)(?<!/point/)(info))$")
+TOPICS = re.compile(r"/(?:(state|record|result)/[^/]+|(?<=/bridge/)(health)|(?<!/set/)(?<!/get/)(?<!/point/)(info|health))$")
 # Validation is slow, so of many like messages only an even sample of about this size is checked.
 SAMPLE_BYTES = 50_000
 
@@ -41,7 +41,8 @@ def validate(messages):
         # An empty payload only clears a retained message.
         if message.text and (topic := TOPICS.search(message.topic)):
             kind = re.search(r'"(?:event_type|error)":"(\w+)"', message.text)
-            alike[topic[topic.lastindex], topic[0], kind and kind[1]].append(message)
+            name = "device-health" if topic[3] == "health" else topic[topic.lastindex]
+            alike[name, topic[0], kind and kind[1]].append(message)
     for (name, *_), group in alike.items():
         stride = 1 + sum(len(message.text) for message in group) // SAMPLE_BYTES
         for message in group[::stride]:

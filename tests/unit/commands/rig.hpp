@@ -109,6 +109,11 @@ public:
     devices::Meter& meter() override { return meter_; }
     State state() const override { return current; }
     SavedLogs save_logs(const std::vector<std::string>& /*needed*/, bool /*restart*/) override { return save(); }
+    const profile::Point* find_doubtful(std::span<const profile::Point* const> /*counters*/,
+                                        std::span<const Value> /*values*/) override {
+        return nullptr;
+    }
+    void on_counters_set(std::span<const profile::Point* const> /*counters*/, double /*value*/) override {}
     void record(records::Record record) override { recorded.push_back(std::move(record)); }
     void set_provisional_record(const std::optional<records::Record>& record) override { provisional = record; }
     void on_write(const commands::Effects& /*effects*/) override {}

@@ -137,6 +137,8 @@ struct Retained {
     std::map<std::string, int> readings;
     std::string name;
     std::string fault;
+    Health health;
+    std::function<void(const profile::Reading&)> on_reading;
     int identifications = 0;
 
     bool online() const { return !availability.empty() && availability.back(); }
@@ -162,6 +164,7 @@ public:
     void on_reconfigured(const devices::Description& description) override {
         retained_.name = description.config->name;
     }
+    void on_health(Health health) override { retained_.health = std::move(health); }
     void on_online() override { retained_.set_online(true); }
     void on_offline(const std::string& why) override {
         retained_.fault = why;
@@ -171,6 +174,9 @@ public:
         const auto& group = reading->group->name;
         const bool placeholder = publication == polling::Publication::placeholder;
         retained_.readings[group] += placeholder ? 0 : 1;
+        if (retained_.on_reading) {
+            retained_.on_reading(*reading);
+        }
         if (placeholder ? retained_.groups.contains(group) : publication != polling::Publication::none) {
             retained_.groups[group] = reading;
         }
@@ -288,6 +294,8 @@ public:
         const auto& result = results.at(index).second;
         return std::string{result.at(result.contains("error") ? "error" : "status").as_string()};
     }
+
+    records::Store& store() { return store_; }
 
     FakeClock clock;
     config::Config config;

@@ -134,12 +134,9 @@ TEST_CASE_METHOD(Rig, "A restart and a new layout neither repeat nor miss a chan
     start();
     see("extremes", {{"voltage_max", 240.1F}, {"voltage_min", 1.2345679e17F}});
     see("status", {{"input_3", true}, {"tariff", std::int64_t{1}}});
-    see("energy", {{"energy", 100.5}});
-    see("energy", {{"energy", 200.5}});
     start();
     CHECK(see("extremes", {{"voltage_max", 240.1F}, {"voltage_min", 1.2345679e17F}}).empty());
     CHECK(has(see("status", {{"input_3", false}, {"tariff", std::int64_t{1}}}), "input_opened"));
-    CHECK(has(see("energy", {{"energy", 150.0}}), R"("previous":200.5,"previous_time":"2026-03-01T12:00:03.000Z")"));
     lay_out({{}, {"voltage_max*"}});
     CHECK(has(see("extremes", {{"voltage_min", 200.F}}), R"("event_type":"min")"));
     lay_out({});
@@ -153,7 +150,6 @@ TEST_CASE_METHOD(Rig, "What format 1 remembers of a device is understood") {
     new_records();
     CHECK(has(see("extremes", {{"voltage_max", 241.3F}, {"voltage_min", 228.F}}), R"("value":228,"previous":null)"));
     CHECK(has(see("status", {{"input_3", true}, {"tariff", std::int64_t{1}}}), R"("value":1,"previous":2)"));
-    CHECK(has(see("energy", {{"energy", 0.0}}), R"("previous":1234.5,"previous_time":"2026-03-01T12:00:00.000Z")"));
     CHECK(has(see("live", {{"voltage", 230.F}}), "limit_cleared"));
 }
 
@@ -168,14 +164,6 @@ TEST_CASE_METHOD(Rig, "Edges are named by their kind, and null is no edge") {
               R"(event {"time":"2026-03-01T12:00:07.000Z","event_type":"relay_opened","point":"relay_12","relay":12})",
               R"(event {"time":"2026-03-01T12:00:07.000Z","event_type":"tariff_changed","point":"tariff",)"
               R"("value":2,"previous":1})"});
-}
-
-TEST_CASE_METHOD(Rig, "A counter's reset, wrap and small step back are told apart") {
-    start();
-    const std::string point = GENERATE("energy", "energy_sum");
-    CHECK(types("energy", point, {500.0, 499.8, {}, 600.0, 0.0, 999'998.0, 3.0, 900'000.0, 0.0}) ==
-          Lines{"", "counter_stepped_back", "", "", "counter_reset", "", "counter_wrapped", "", "counter_reset"});
-    CHECK(types("energy", "energy_net", {500.0, 0.0, -20.0}) == Lines{"", "", ""});
 }
 
 TEST_CASE_METHOD(Rig, "Readings that give no record write nothing") {

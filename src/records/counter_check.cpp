@@ -1,0 +1,371 @@
+#include "records/counter_check.hpp"
+
+#include <cmath>
+#include <utility>
+
+#include "profile/codec.hpp"
+#include "records/stored_value.hpp"
+
+namespace m2m::records {
+namespace {
+
+/// Any meter may count this much, in kW, whatever it has shown so far.
+constexpr double least_power_limit = 100;
+/// Some counters move only once a minute, or in steps of 10 kWh. So a counter that stood still may catch up on this
+/// much time, but not on more, or a spike would pass on a counter that has idled for days.
+constexpr std::chrono::minutes longest_standstill{10};
+constexpr std::chrono::minutes save_interval{15};
+/// The name under which the greatest power is stored. No point has a slash in its name.
+constexpr const char* greatest_power_key = "meter/greatest_power";
+
+bool is_counter(const profile::Point* point) {
+    return point->counter != profile::Counter::no;
+}
+
+/// How many kWh, kvarh or kVAh one of the point's units is. It is zero for pulses, seconds and the like.
+double in_kwh(const profile::Point& point) {
+    for (const std::string_view energy : {"Wh", "varh", "VAh"}) {
+        if (point.unit.ends_with(energy)) {
+            const auto prefix = point.unit.substr(0, point.unit.size() - energy.size());
+            return prefix.empty() ? 1e-3 : prefix == "k" ? 1 : prefix == "M" ? 1e3 : 0;
+        }
+    }
+    return 0;
+}
+
+double hours_between(Instant earlier, Instant later) {
+    return std::chrono::duration<double, std::ratio<3600>>{later - earlier}.count();
+}
+
+/// The least by which the counter can move, in its unit.
+double step_of(const profile::Point& point, const profile::Layout& layout, double value) {
+    double step = std::abs(value) * 2e-7;  // A float has no more digits.
+    if (!point.is_sum() && profile::is_integer(point.encoding.type)) {
+        step += profile::resolution(point, layout.setup()).value_or(0);
+    }
+    for (const auto& name : point.sum_of) {
+        if (const auto* part = layout.find_point(name)) {
+            step += step_of(*part, layout, 0);
+        }
+    }
+    return step;
+}
+
+const char* kind_of_change(const profile::Point& point, const profile::Layout& layout, double previous, double value) {
+    const auto wrapped = [fall = previous - value](const profile::Point* counter) {
+        return counter != nullptr && fall > 0.99 * counter->wrap && fall <= counter->wrap;
+    };
+    if (value > previous) {
+        return "counter_jumped";
+    }
+    if (wrapped(&point) ||
+        std::ranges::any_of(point.sum_of, [&](const auto& name) { return wrapped(layout.find_point(name)); })) {
+        return "counter_wrapped";
+    }
+    // A meter that saves its counters only every few minutes comes back from a power cut a little behind.
+    return value >= 0.9 * previous ? "counter_stepped_back" : "counter_reset";
+}
+
+}  // namespace
+
+std::vector<const profile::Point*> power_points(const profile::Layout& layout) {
+    std::vector<const profile::Point*> points;
+    for (const auto* name : {"active_power", "reactive_power", "apparent_power"}) {
+        if (const auto* point = layout.find_point(name)) {
+            points.push_back(point);
+        }
+    }
+    return points;
+}
+
+double power_in_kw(std::span<const profile::Point* const> points, std::span<const Value> values) {
+    constexpr double beyond_any_meter = 1e6;
+    double greatest = 0;
+    for (std::size_t index = 0; index < points.size(); ++index) {
+        const auto& name = points[index]->name;
+        if (name == "active_power" || name == "reactive_power" || name == "apparent_power") {
+            const auto power =
+                std::abs(to_number(values[index]).value_or(0)) / (points[index]->unit.starts_with('k') ? 1 : 1e3);
+            greatest = power < beyond_any_meter ? std::max(greatest, power) : greatest;
+        }
+    }
+    return greatest;
+}
+
+double offset_of(const profile::Point& point, const config::Device& device) {
+    double of_parts = 0;
+    for (const auto& name : point.sum_of) {
+        of_parts += lookup(device.counter_offsets, name).value_or(0);
+    }
+    return lookup(device.counter_offsets, point.name).value_or(of_parts);
+}
+
+CounterCheck::CounterCheck(Store& store, std::shared_ptr<const config::Device> device, const Clock& clock)
+    : store_(store), device_(std::move(device)), clock_(clock), next_save_(clock.now() + save_interval) {
+    for (const auto& [name, text] : store_.storage().read_texts("seen", device_->key).found) {
+        const auto mark = text.rfind('@');
+        const auto value = from_stored_text(std::string_view{text}.substr(0, mark));
+        if (name == greatest_power_key) {
+            greatest_power_ = to_number(value).value_or(0);
+        } else if (mark != std::string::npos && to_number(value)) {
+            const Time read_at{Duration{parse_exactly<std::int64_t>(text.substr(mark + 1)).value_or(0)}};
+            // If the host's clock has gone back, nobody knows how long the bridge was down.
+            constexpr Duration unknown = std::chrono::years{10};
+            const auto age = read_at <= clock.utc() ? std::min(clock.utc() - read_at, unknown) : unknown;
+            counters_[name] = {Series{value, clock.now() - age - longest_standstill}, read_at};
+        }
+    }
+}
+
+CounterCheck::~CounterCheck() {
+    try {
+        save({});
+    } catch (const std::exception& error) {
+        log::write(log::Level::error, error.what());
+    }
+}
+
+void CounterCheck::observe_power(const profile::Reading& reading) {
+    // A power counts once two readings in a row have shown it, so that one bad read does not widen the limit for good.
+    const auto power = power_in_kw(reading.group->points, reading.values);
+    greatest_power_ = std::max(greatest_power_, std::min(power, std::exchange(last_power_, power)));
+}
+
+bool CounterCheck::follows(const Series& series, const profile::Point& point, double value, Context& context) const {
+    const double change = value - *to_number(series.value);
+    if (change == 0) {
+        return true;
+    }
+    // A net counter runs both ways, but hardly ever stops at exactly zero.
+    if (value == 0 || (change < 0 && point.counter == profile::Counter::rising)) {
+        return false;
+    }
+    const double energy = (std::abs(change) - step_of(point, context.layout, value)) * in_kwh(point);
+    const auto can_count = [&](double power) {
+        return energy <= std::max(10 * power, least_power_limit) * hours_between(series.counting_since, context.now);
+    };
+    if (can_count(greatest_power_)) {
+        return true;
+    }
+    // A large load may have started since `live` was read.
+    if (!context.power_now) {
+        context.power_now = context.read_power();
+    }
+    return can_count(*context.power_now);
+}
+
+void CounterCheck::advance(Series& series, const Value& value, Instant now) const {
+    const bool moved = to_number(value) != to_number(series.value);
+    series = {value, moved ? now : std::max(series.counting_since, now - longest_standstill)};
+}
+
+bool CounterCheck::has_lasted(Counter& counter, const profile::Point& point, const Value& value, Context& context) {
+    const double number = *to_number(value);
+    auto& doubt = counter.doubt;
+    // A series that keeps rising faster than was thought possible is a series all the same.
+    const bool keeps_rising = doubt && counter.trusted && doubt->first_value > *to_number(counter.trusted->value) &&
+                              number > *to_number(doubt->series.value);
+    if (doubt && (keeps_rising || follows(doubt->series, point, number, context))) {
+        advance(doubt->series, value, context.now);
+    } else {
+        doubt = std::make_unique<Doubt>(Doubt{{value, context.now - longest_standstill}, number, context.now});
+    }
+    if (context.now - doubt->since < device_->counter_settle) {
+        return false;
+    }
+    if (const auto hours = hours_between(doubt->since, context.now); hours > 0) {
+        greatest_power_ = std::max(greatest_power_, std::abs(number - doubt->first_value) * in_kwh(point) / hours);
+    }
+    return true;
+}
+
+/// Whether this reading has counters that the bridge has just set, and all of them count on from their new value.
+bool CounterCheck::shows_own_write(const profile::Reading& reading, Context& context) {
+    constexpr std::chrono::minutes valid_for{1};
+    if (expected_ && context.now - expected_->series.counting_since > longest_standstill + valid_for) {
+        expected_.reset();
+    }
+    bool shows = false;
+    for (const auto& name : expected_ ? expected_->names : std::vector<std::string>{}) {
+        const auto index = reading.group->index_of(name);
+        if (const auto number = index ? to_number(reading.values[*index]) : std::nullopt) {
+            // A preset may be read back from a register that rounds it down.
+            const auto& point = *reading.group->points[*index];
+            const auto wanted = *to_number(expected_->series.value);
+            if (std::abs(*number - wanted) > step_of(point, context.layout, wanted) &&
+                !follows(expected_->series, point, *number, context)) {
+                return false;
+            }
+            shows = true;
+        }
+    }
+    return shows;
+}
+
+const profile::Point* CounterCheck::check(profile::Reading& reading, const ReadPower& read_power) {
+    const auto& points = reading.group->points;
+    auto& values = reading.values;
+    if (reading.group->name == "live") {
+        observe_power(reading);
+    }
+    if (std::ranges::none_of(points, is_counter)) {
+        return nullptr;
+    }
+
+    Context context{*reading.layout, read_power, clock_.now()};
+    const auto written =
+        shows_own_write(reading, context) ? std::exchange(expected_, {})->names : std::vector<std::string>{};
+    const auto is_written = [&written](const std::string& name) { return contains(written, name); };
+    bool all_zero = true;
+    for (std::size_t index = 0; index < points.size(); ++index) {
+        all_zero = all_zero && (!is_counter(points[index]) || to_number(values[index]).value_or(0) == 0);
+    }
+
+    std::vector<Record> records;
+    std::vector<std::string> in_doubt;
+    bool save_now = false;
+    fallen_to_zero_.erase(reading.group->name);
+    for (std::size_t index = 0; index < points.size(); ++index) {
+        const auto& point = *points[index];
+        if (!is_counter(&point)) {
+            continue;
+        }
+        auto& counter = counters_[point.name];
+        const auto number = to_number(values[index]);
+        if (!number) {
+            counter.doubt.reset();
+            continue;
+        }
+        // At first contact there is nothing to compare with, but a meter whose counters are all zero may be booting.
+        const bool ordinary = counter.trusted ? follows(*counter.trusted, point, *number, context) : !all_zero;
+        // A meter may move other counters with those that were set, such as its net energy.
+        const bool own = !written.empty() && (*number != 0 || !counter.trusted || is_written(point.name) ||
+                                              std::ranges::any_of(point.sum_of, is_written));
+        if (!ordinary && !own && !has_lasted(counter, point, values[index], context)) {
+            in_doubt.push_back(point.name);
+            if (counter.trusted && *number == 0) {
+                fallen_to_zero_.insert(reading.group->name);
+            }
+            continue;
+        }
+        const auto previous = counter.trusted ? to_number(counter.trusted->value) : std::nullopt;
+        if (previous && ordinary) {
+            const auto hours = hours_between(counter.trusted->counting_since, context.now);
+            const auto energy =
+                (std::abs(*number - *previous) - step_of(point, context.layout, *number)) * in_kwh(point);
+            greatest_power_ = hours > 0 ? std::max(greatest_power_, energy / hours) : greatest_power_;
+            advance(*counter.trusted, values[index], context.now);
+        } else {
+            if (previous && point.counter == profile::Counter::rising) {
+                records.push_back({.log = "event",
+                                   .time = reading.time,
+                                   .event_type = kind_of_change(point, context.layout, *previous, *number),
+                                   .fields = {{"point", point.name},
+                                              {"value", values[index]},
+                                              {"previous", counter.trusted->value},
+                                              {"previous_time", counter.read_at}}});
+            }
+            counter.trusted = Series{values[index], context.now - longest_standstill};
+        }
+        counter.read_at = reading.time;
+        counter.doubt.reset();
+        unsaved_ = true;
+        // After a crash, a stored zero would make the zeros of a boot look right.
+        save_now = save_now || !ordinary || (previous != number && previous.value_or(0) == 0);
+    }
+    if (save_now) {
+        save(records);
+    }
+
+    for (std::size_t index = 0; index < points.size(); ++index) {
+        const auto& point = *points[index];
+        if (contains(in_doubt, point.name) ||
+            std::ranges::find_first_of(point.sum_of, in_doubt) != point.sum_of.end()) {
+            values[index] = {};
+        } else if (const auto offset = offset_of(point, *device_); offset != 0 && !is_null(values[index])) {
+            values[index] = round_off_noise(*to_number(values[index]) + offset);
+        }
+    }
+    return in_doubt.empty() ? nullptr : reading.layout->find_point(in_doubt.front());
+}
+
+const profile::Point* CounterCheck::find_doubtful(const profile::Layout& layout,
+                                                  std::span<const profile::Point* const> points,
+                                                  std::span<const Value> values, const ReadPower& read_power) const {
+    Context context{layout, read_power, clock_.now()};
+    for (std::size_t index = 0; index < points.size(); ++index) {
+        const auto counter = counters_.find(points[index]->name);
+        const auto number = to_number(values[index]);
+        // A counter that no group publishes is never read again, so its doubt could not end.
+        const auto* group = layout.find_group(points[index]->group);
+        if (number && counter != counters_.end() && counter->second.trusted && group != nullptr &&
+            group->index_of(points[index]->name) &&
+            !follows(*counter->second.trusted, *points[index], *number, context)) {
+            return points[index];
+        }
+    }
+    return nullptr;
+}
+
+void CounterCheck::expect(std::span<const profile::Point* const> points, double value) {
+    expected_ = {names_of(points, &profile::Point::name), {value, clock_.now() - longest_standstill}};
+}
+
+void CounterCheck::interrupt() {
+    fallen_to_zero_.clear();
+    for (auto& entry : counters_) {
+        entry.second.doubt.reset();
+    }
+}
+
+void CounterCheck::tick() {
+    if (clock_.now() >= next_save_) {
+        save({});
+    }
+}
+
+void CounterCheck::forget() {
+    counters_.clear();
+    fallen_to_zero_.clear();
+    expected_.reset();
+    greatest_power_ = last_power_ = 0;
+}
+
+void CounterCheck::save(std::span<const Record> records) {
+    next_save_ = clock_.now() + save_interval;
+    TextsByKey texts;
+    for (const auto& [name, counter] : counters_) {
+        if (counter.trusted) {
+            texts[name] =
+                fmt::format("{}@{}", to_text(counter.trusted->value), counter.read_at.time_since_epoch().count());
+        }
+    }
+    if (std::exchange(unsaved_, false) && !texts.empty()) {
+        texts[greatest_power_key] = to_text(std::ceil(greatest_power_));
+        store_.outbox().append_to_disk_or_memory(device_->key, records, texts_of("seen", device_->key, texts));
+    }
+}
+
+const profile::Point* CounterCheck::nonzero_counter(const profile::Layout& layout) const {
+    for (const auto& [name, counter] : counters_) {
+        const auto* point =
+            counter.trusted && to_number(counter.trusted->value) != 0 ? layout.find_point(name) : nullptr;
+        if (point != nullptr && point->counter == profile::Counter::rising && device_->poll.contains(point->group) &&
+            device_->selection.takes(name)) {
+            return point;
+        }
+    }
+    return nullptr;
+}
+
+Fields CounterCheck::trusted_values() const {
+    Fields values;
+    for (const auto& [name, counter] : counters_) {
+        if (counter.trusted) {
+            values.push_back({name, counter.trusted->value});
+        }
+    }
+    return values;
+}
+
+}  // namespace m2m::records

@@ -1,0 +1,107 @@
+#pragma once
+
+#include <functional>
+#include <set>
+
+#include "config/config.hpp"
+#include "profile/reading.hpp"
+#include "records/store.hpp"
+
+namespace m2m::records {
+
+/// Owns the last trusted value of each of a device's counters, in memory and on disk, in the meter's own numbers.
+///
+/// A value is trusted at once if the counter can have counted to it. Any other is in doubt until either the old
+/// series returns, or the new one has lasted for `counter_settle`. Only the thread of the device's bus uses it.
+class CounterCheck {
+public:
+    /// Reads the meter's power now, in kW. It is called only for a rise that would otherwise be in doubt.
+    using ReadPower = std::function<double()>;
+
+    /// The store and the clock must outlive it.
+    CounterCheck(Store& store, std::shared_ptr<const config::Device> device, const Clock& clock);
+    CounterCheck(const CounterCheck&) = delete;
+    ~CounterCheck();
+
+    /// Takes every reading. Makes the counters that are in doubt null, adds their offsets to the others, and records
+    /// the falls and jumps that have lasted. Returns the first point that is in doubt, or null.
+    const profile::Point* check(profile::Reading& reading, const ReadPower& read_power);
+    /// Returns the first of the points whose value would be in doubt, or null. It changes nothing.
+    const profile::Point* find_doubtful(const profile::Layout& layout, std::span<const profile::Point* const> points,
+                                        std::span<const Value> values, const ReadPower& read_power) const;
+
+    /// The bridge has set these counters to `value`, and has read that back.
+    void expect(std::span<const profile::Point* const> points, double value);
+    /// The meter has not been read for a while, so nothing that is in doubt has been seen to last.
+    void interrupt();
+    /// Stores the counters now and then. Call it about once a second.
+    void tick();
+    /// Another meter has taken this one's place. The caller erases what is stored.
+    void forget();
+
+    /// A counter that should not be zero, and so shows whether the meter is booting. It is null if there is none.
+    const profile::Point* nonzero_counter(const profile::Layout& layout) const;
+    /// Whether a counter has fallen to zero and is in doubt.
+    bool may_be_booting() const { return !fallen_to_zero_.empty(); }
+    Fields trusted_values() const;
+
+private:
+    /// A counter's value, and the moment from which its next rise is measured.
+    struct Series {
+        Value value;
+        Instant counting_since;
+    };
+
+    struct Doubt {
+        Series series;
+        double first_value = 0;
+        Instant since;
+    };
+
+    struct Counter {
+        std::optional<Series> trusted;
+        Time read_at;
+        std::unique_ptr<Doubt> doubt;
+    };
+
+    struct Expectation {
+        std::vector<std::string> names;
+        Series series;
+    };
+
+    /// What is the same for all counters of one reading.
+    struct Context {
+        const profile::Layout& layout;
+        const ReadPower& read_power;
+        Instant now;
+        std::optional<double> power_now;
+    };
+
+    void observe_power(const profile::Reading& reading);
+    bool follows(const Series& series, const profile::Point& point, double value, Context& context) const;
+    bool shows_own_write(const profile::Reading& reading, Context& context);
+    bool has_lasted(Counter& counter, const profile::Point& point, const Value& value, Context& context);
+    void advance(Series& series, const Value& value, Instant now) const;
+    void save(std::span<const Record> records);
+
+    Store& store_;
+    std::shared_ptr<const config::Device> device_;
+    const Clock& clock_;
+    std::map<std::string, Counter, std::less<>> counters_;
+    std::optional<Expectation> expected_;
+    std::set<std::string> fallen_to_zero_;  ///< the groups with such a counter
+    double greatest_power_ = 0;             ///< in kW
+    double last_power_ = 0;
+    Instant next_save_;
+    bool unsaved_ = false;
+};
+
+/// The points from which a meter's power is taken, as far as it has them.
+std::vector<const profile::Point*> power_points(const profile::Layout& layout);
+/// The greatest magnitude among the values of power_points(), in kW.
+double power_in_kw(std::span<const profile::Point* const> points, std::span<const Value> values);
+
+/// What `counter_offset` adds to a counter. A sum without an offset of its own has those of its parts.
+double offset_of(const profile::Point& point, const config::Device& device);
+
+}  // namespace m2m::records

@@ -116,7 +116,7 @@ TEST_CASE("inputs and alarms are known as such on a meter that logs their edges 
 TEST_CASE("a meter cut down to unusual points has them enabled") {
     auto device = configured("janitza-umg96-s2");
     device.selection.include = {"phase_angle_l1", "cos_phi"};
-    CHECK(enabled(components(device)) == Keys{"sensor-phase_angle_l1", "sensor-cos_phi", "event-event"});
+    CHECK(enabled(components(device)) == Keys{"sensor-phase_angle_l1", "sensor-cos_phi", "event-event", "binary_sensor-health"});
 }
 
 TEST_CASE("sensors have the classes of their units") {

@@ -105,9 +105,9 @@ private:
 type = "u32"
 rows = [
   { group = "identity", address = 100, name = "serial_number" },
-  { group = "live", address = 110, name = "active_power" },
-  { group = "energy", address = 120, name = "active_energy_import", scale = 0.01, counter = true, wrap = 1000000 },
-  { group = "energy", address = 122, name = "active_energy_export", scale = 0.01, counter = true },
+  { group = "live", address = 110, name = "active_power", unit = "W" },
+  { group = "energy", address = 120, name = "active_energy_import", unit = "kWh", scale = 0.01, counter = true, wrap = 1000000 },
+  { group = "energy", address = 122, name = "active_energy_export", unit = "kWh", scale = 0.01, counter = true },
   { group = "energy", name = "turnover", unit = "kWh", sum = ["active_energy_import", "active_energy_export"], counter = true },
   { group = "energy", address = 124, name = "pulses", counter = true },
   { group = "extremes", address = 330, name = "active_power_max" },

@@ -3,6 +3,10 @@
 add_module(base LIBRARIES spdlog::spdlog Boost::json date::date-tz)
 target_link_libraries(m2m_base PUBLIC fmt::fmt Threads::Threads)
 set_source_files_properties(base/version.cpp PROPERTIES COMPILE_DEFINITIONS METER2MQTT_VERSION="${PROJECT_VERSION}")
+string(TIMESTAMP build_time "%s" UTC) # This is SOURCE_DATE_EPOCH, if that is set.
+math(EXPR build_day "${build_time} / 86400")
+set_source_files_properties(base/build_date.cpp PROPERTIES COMPILE_DEFINITIONS METER2MQTT_BUILD_DAY=${build_day}
+                                                           SKIP_UNITY_BUILD_INCLUSION ON)
 
 add_module(document USES base LIBRARIES tomlplusplus::tomlplusplus)
 add_module(modbus USES base LIBRARIES PkgConfig::libmodbus)

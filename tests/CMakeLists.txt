@@ -1,5 +1,8 @@
 find_package(Catch2 REQUIRED)
 
+add_library(fixed_build_date OBJECT unit/support/build_date.cpp)
+target_link_libraries(fixed_build_date PRIVATE m2m_base)
+
 # tests/unit/<folder> tests src/<folder>, and links only that.
 file(GLOB unit_folders CONFIGURE_DEPENDS LIST_DIRECTORIES true RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}/unit" unit/*)
 list(REMOVE_ITEM unit_folders support)
@@ -10,7 +13,7 @@ foreach(folder IN LISTS unit_folders)
     target_compile_options(test_${folder} PRIVATE -O0) # optimising Catch2's macros takes longer than they run
     target_compile_options(test_${folder} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
     target_compile_definitions(test_${folder} PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-    target_link_libraries(test_${folder} PRIVATE m2m_${folder} Catch2::Catch2WithMain Boost::json)
+    target_link_libraries(test_${folder} PRIVATE fixed_build_date m2m_${folder} Catch2::Catch2WithMain Boost::json)
     add_test(NAME unit/${folder} COMMAND test_${folder})
     set_tests_properties(unit/${folder} PROPERTIES LABELS unit TIMEOUT 300)
 endforeach()

@@ -10,6 +10,11 @@ Time utc_now() {
     return std::chrono::floor<Duration>(std::chrono::system_clock::now());
 }
 
+bool is_plausible(Time time) {
+    // The extra day allows for a clock that was set to local time, here or where the program was built.
+    return time >= build_date() - std::chrono::days{1};
+}
+
 void append_time(std::string& out, Time time) {
     const auto day = std::chrono::floor<std::chrono::days>(time);
     const std::chrono::year_month_day date{day};

@@ -18,6 +18,13 @@ using LocalTime = std::chrono::local_time<std::chrono::milliseconds>;
 
 Time utc_now();
 
+/// The start of the day on which the program was built, in UTC.
+Time build_date();
+
+/// Whether the host's clock can be right when it shows this. One that has no battery starts in the past. Judge a time
+/// when it is taken: a stored one, or a meter's, may well be older than the build.
+bool is_plausible(Time time);
+
 /// Tells the time to the scheduler and the devices. Tests override it, and so run hours in milliseconds.
 class Clock {
 public:

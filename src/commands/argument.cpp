@@ -121,7 +121,14 @@ Argument parse_number(const profile::Command& command, std::string_view text) {
         return not_taken(command, text, "a number with a decimal point and no comma");
     }
     if (number && (!command.range || command.range->contains(*number))) {
-        return {value};
+        std::vector<std::string> parts;
+        for (const auto& part : command.range_parts) {
+            if (part.contains(*number)) {
+                return {value};
+            }
+            parts.push_back(to_text(part.min) + (part.min == part.max ? "" : " to " + to_text(part.max)));
+        }
+        return parts.empty() ? Argument{value} : not_taken(command, text, one_of(parts));
     }
     if (!command.range) {
         return not_taken(command, text, "a number");

@@ -64,7 +64,7 @@ std::string result_json(const Outcome& outcome, std::string_view command, const 
 records::Record command_record(const Outcome& outcome, std::string_view command, const Value& id) {
     records::Record record;
     record.log = "command";
-    record.time = outcome.time;
+    record.time = records::record_time(outcome.time);
     record.event_type = status_of(outcome.code);
     record.fields = details_of(outcome);
     record.fields.insert(record.fields.begin(), {"command", std::string{command}});

@@ -29,6 +29,9 @@ public:
     /// Runs before a group is read. False means that the meter has nothing for it now, so every point is null.
     virtual modbus::Result<bool> prepare(Meter& /*meter*/, const profile::Group& /*group*/) { return true; }
 
+    /// Runs after a group was read, and sets to null what the meter cannot have measured.
+    virtual void drop_impossible(const profile::Group& /*group*/, std::span<Value> /*values*/) const {}
+
     /// Whether the group and the logs share a state in the meter. The logs then wait while the group is read.
     virtual bool conflicts_with_logs(std::string_view /*group*/) const { return false; }
 

@@ -106,6 +106,7 @@ std::optional<profile::Reading> GroupPoll::finish() {
         return std::nullopt;
     }
     meter_.on_read(*group_);
+    meter_.adapter().drop_impossible(*group_, *values);
     meter_.pin_ambiguous_times(*group_, *values);
     return profile::Reading{layout_, group_, context.now, std::move(*values)};
 }

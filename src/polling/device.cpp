@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "base/text.hpp"
+#include "devices/clock_check.hpp"
 
 namespace m2m::polling {
 
@@ -25,6 +26,7 @@ void Device::reconfigure(std::shared_ptr<const config::Device> config) {
 void Device::tick() {
     deriver_.tick(meter_.clock().utc());
     logs_.tick();
+    devices::check_host_clock(meter_);
     meter_.retry_refused(now());
     end_start_if_done();
 }

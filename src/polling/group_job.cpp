@@ -43,6 +43,7 @@ void GroupJob::step() {
     device_.listener()->on_reading(reading, filter_.judge(reading, now()));
     device_.deriver().observe(*reading, now());
     ++device_.bus().counts.polls;
+    hints_.observe(device_.meter(), *reading);
     finish_round(LastRound::succeeded);
     if (!reading->group->reads.empty()) {
         device_.on_answer();

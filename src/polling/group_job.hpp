@@ -3,6 +3,7 @@
 #include "devices/group_poll.hpp"
 #include "polling/change_filter.hpp"
 #include "polling/device_job.hpp"
+#include "polling/reading_hints.hpp"
 
 namespace m2m::polling {
 
@@ -33,6 +34,7 @@ private:
     std::string name_;
     devices::GroupPoll poll_;
     ChangeFilter filter_;
+    ReadingHints hints_;
     Round round_ = Round::ordinary;
     int failures_ = 0;  ///< of one request, in a row
 };

@@ -45,7 +45,8 @@ struct Command {
 
     std::vector<Choice> choices;
     std::optional<Point> target;
-    std::optional<Range> range;  ///< in the target's unit
+    std::optional<Range> range;      ///< in the target's unit
+    std::vector<Range> range_parts;  ///< If there are any, the value must also lie in one of them.
 
     std::vector<Requirement> requirements;
     std::string refusal;

@@ -4,16 +4,51 @@
 #include <utility>
 
 namespace m2m::records {
+namespace {
+
+constexpr std::string_view limit_prefix = "limit/";
+
+std::string stored_limit_name(const config::Limit& limit) {
+    return std::string{limit_prefix} + limit.point + "/" + limit.name;
+}
+
+/// What is stored while the limit is raised, such as "raised 253 -".
+std::string raised_text(const config::Limit& limit) {
+    const auto text = [](std::optional<double> bound) { return bound ? to_text(*bound) : "-"; };
+    return "raised " + text(limit.above) + " " + text(limit.below);
+}
+
+/// A stored text that names no bounds counts for any.
+bool is_stored_as_raised(const config::Limit& limit, const LastSeen& stored) {
+    const auto text = lookup(stored, stored_limit_name(limit));
+    return text == "raised" || text == raised_text(limit);
+}
+
+}  // namespace
+
+void forget_changed_limits(Store& store, const config::Device& device) {
+    const auto stored = store.storage().read_texts("seen", device.key).found;
+    LastSeen changed;
+    for (const auto& [name, text] : stored) {
+        if (!name.starts_with(limit_prefix)) {
+            continue;
+        }
+        const auto* limit = find_by(device.limits, stored_limit_name, name);
+        const auto wanted = limit != nullptr && is_stored_as_raised(*limit, stored) ? raised_text(*limit) : "";
+        if (text != wanted) {
+            changed[name] = wanted;
+        }
+    }
+    if (!changed.empty()) {
+        store.storage().write_to_disk_or_memory({}, texts_of("seen", device.key, changed));
+    }
+}
 
 LimitWatch::LimitWatch(const config::Limit& limit, std::size_t index, Duration interval, const LastSeen& stored)
     : limit_(&limit),
       index_(index),
       longest_silence_(std::max<Duration>(3 * interval, std::chrono::seconds{10})),
-      raised_(stored.contains(stored_name())) {}
-
-std::string LimitWatch::stored_name() const {
-    return "limit/" + limit_->point + "/" + limit_->name;
-}
+      raised_(is_stored_as_raised(limit, stored)) {}
 
 bool LimitWatch::beyond(double number, double margin) const {
     const auto moved = [margin](double bound, int sign) {
@@ -56,7 +91,7 @@ void LimitWatch::observe(const profile::Reading& reading, Instant now, Derived& 
         record.fields.push_back({"below", *limit_->below});
     }
     derived.records.push_back(std::move(record));
-    derived.seen[stored_name()] = raised_ ? "raised" : "";
+    derived.seen[stored_limit_name(*limit_)] = raised_ ? raised_text(*limit_) : "";
 }
 
 }  // namespace m2m::records

@@ -2,6 +2,7 @@
 
 #include "config/config.hpp"
 #include "records/changes.hpp"
+#include "records/store.hpp"
 
 namespace m2m::records {
 
@@ -14,7 +15,6 @@ public:
     void observe(const profile::Reading& reading, Instant now, Derived& derived);
 
 private:
-    std::string stored_name() const;
     bool beyond(double number, double margin) const;
 
     const config::Limit* limit_;
@@ -24,5 +24,8 @@ private:
     std::optional<Instant> beyond_since_;
     Instant last_reading_;
 };
+
+/// Drops the stored state of each alarm limit that the device no longer has, or that has other bounds now.
+void forget_changed_limits(Store& store, const config::Device& device);
 
 }  // namespace m2m::records

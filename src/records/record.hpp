@@ -9,6 +9,14 @@
 
 namespace m2m::records {
 
+/// A record shows this as null, in any field or section.
+constexpr Time unknown_time{};
+
+/// What a record may say of a time that has just been taken from the host's clock.
+inline Time record_time(Time now) {
+    return is_plausible(now) ? now : unknown_time;
+}
+
 /// Something that happened, to be delivered at least once on <device>/record/<log>.
 struct Record {
     /// A nested object, such as `values`.
@@ -43,6 +51,10 @@ struct Batch {
 /// Returns a key that no other call returns in any process. It does not depend on the disk or the clock, as a
 /// power cut can set both back.
 std::string unique_key();
+
+/// Returns a number with which the keys of a log can start anew: the Unix time in seconds, or a larger random number
+/// while the host's clock is unset.
+std::int64_t new_key_origin(Time now);
 
 std::string to_json(const Record& record, std::string_view device);
 

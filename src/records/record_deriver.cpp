@@ -96,7 +96,12 @@ RecordDeriver::~RecordDeriver() {
     }
 }
 
-void RecordDeriver::observe(const profile::Reading& reading, Instant now) {
+void RecordDeriver::observe(const profile::Reading& taken, Instant now) {
+    std::optional<profile::Reading> undated;
+    if (!is_plausible(taken.time)) {
+        undated.emplace(taken).time = unknown_time;
+    }
+    const auto& reading = undated ? *undated : taken;
     auto& watch = watch_for(reading);
     Derived derived;
     watch.changes.observe(reading, derived);
@@ -104,7 +109,7 @@ void RecordDeriver::observe(const profile::Reading& reading, Instant now) {
         limit.observe(reading, now, derived);
     }
     if (watch.window) {
-        watch.window->observe(reading, derived);
+        watch.window->observe(taken, derived);
     }
     if (has_snapshots(*device_, *reading.group)) {
         derived.records.push_back(snapshot_of(reading));

@@ -11,12 +11,14 @@ namespace m2m::records {
 class RecordDeriver {
 public:
     RecordDeriver(Store& store, std::shared_ptr<const config::Device> device)
-        : store_(store), device_(std::move(device)) {}
+        : store_(store), device_(std::move(device)) {
+        forget_changed_limits(store_, *device_);
+    }
     RecordDeriver(const RecordDeriver&) = delete;
     ~RecordDeriver();
 
     /// Takes every reading, published or not. Its counters have been verified, so one that fell was reset or wrapped.
-    void observe(const profile::Reading& reading, Instant now);
+    void observe(const profile::Reading& taken, Instant now);
     /// Closes the windows that have ended, even if the meter is silent. Call it about once a second.
     void tick(Time time);
     /// Stores a command's record, which replaces the provisional one.

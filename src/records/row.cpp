@@ -16,7 +16,7 @@ Row Row::of(std::string_view device, const Record& record) {
 
 Row Row::gap(const LogName& name, std::int64_t lost, std::string_view reason) {
     return of(name.device, {.log = name.log,
-                            .time = utc_now(),
+                            .time = record_time(utc_now()),
                             .event_type = "gap",
                             .fields = {{"lost", lost}, {"reason", std::string{reason}}}});
 }

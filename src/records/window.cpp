@@ -46,11 +46,12 @@ void Window::close(Derived& derived) {
         return;
     }
     const auto end = start_ + period_;
+    const bool dated = is_plausible(last_sample_);
     Record record{.log = "window",
-                  .time = end,
+                  .time = dated ? end : unknown_time,
                   .event_type = "window",
-                  .fields = {{"start", start_},
-                             {"end", end},
+                  .fields = {{"start", dated ? start_ : unknown_time},
+                             {"end", dated ? end : unknown_time},
                              {"samples", samples_},
                              {"partial", partial_ || end - last_sample_ > longest_silence_}},
                   .sections = {{"min", {}}, {"max", {}}, {"mean", {}}}};

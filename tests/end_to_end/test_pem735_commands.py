@@ -137,6 +137,8 @@ def test_presets_and_settings(meter, start, client):
         ("en50160_thd_limit", "8", frame(45034, *words("f", 0.08))),
         ("clock_zone", "+01:00", frame(7084, 14)),
         ("clock_source", "sntp", frame(7086, 3)),
+        ("month_change", "1512", frame(7081, 1512)),
+        ("month_change", "0", frame(7081, 0)),
         ("month_change_manual", "ON", frame(7081, 0xFFFF)),
     ]:
         assert ask(command, payload) == ("ok", [expected]), command
@@ -145,6 +147,8 @@ def test_presets_and_settings(meter, start, client):
     for command, payload in [
         ("setpoint_25_quantity", "19"),
         ("clock_source", "gps"),
+        ("month_change", "15"),
+        ("month_change", "1524"),
         ("preset_apparent_energy", "1e9"),
     ]:
         assert ask(command, payload) == ("invalid_value", []), command

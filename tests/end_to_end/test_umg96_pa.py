@@ -83,7 +83,8 @@ def meter(raw_meter):
     """Each value is made from its address. `expected` is what the bridge should make of them, by group."""
     meter = raw_meter(functions=(3, 4, 6, 16))
     meter.put(1248, words("f", -1))
-    meter.expected = {"live": {"rotation_field": -1}}
+    meter.put(911, words("I", 43005678))
+    meter.expected = {"live": {"rotation_field": -1}, "identity": {"serial_number": 43005678}}
     for group, first, last, names, suffix, first_time in FLOATS:
         state = meter.expected.setdefault(group, {})
         for name, address in zip(names, range(first, last + 1, 2), strict=True):

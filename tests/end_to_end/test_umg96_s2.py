@@ -142,6 +142,8 @@ def test_what_is_invalid_is_null(configure, meter):
     live = read(configure, meter, "live")
     assert [live[name] for name in ("voltage_l1_n", "voltage_l2_n", "rotation_field")] == [None] * 3
     assert read(configure, meter, "settings")["current_threshold"] is None
+    meter.put(43, [5])
+    assert read(configure, meter, "settings")["current_threshold"] == 0.005
 
 
 def test_the_undocumented_identity_is_used_where_it_answers(configure, meter):

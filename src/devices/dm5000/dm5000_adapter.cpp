@@ -31,7 +31,7 @@ using History = std::array<Interval, depth>;
 
 /// How far the history has been recorded. Stored as words with a space between them:
 ///
-///     1 <origin> <next> <25 means>
+///     1 <origin> <next> <25 means> [<passed>]
 ///
 /// The 1 is the format. The means are those of `seen` in its order, as hexadecimal bits; the rest is decimal.
 struct Cursor {
@@ -40,6 +40,8 @@ struct Cursor {
     std::int64_t origin = 0;
     std::uint64_t next = 0;  ///< the number of the next record; its key is "<origin>/<number>"
     History seen{};
+    /// So many of the oldest places of `seen` were passed over at first contact. It is stored unless it is zero.
+    std::size_t passed = 0;
 };
 
 constexpr int cursor_format = 1;
@@ -89,6 +91,9 @@ std::string format_cursor(const Cursor& cursor) {
             out << ' ' << bits;
         }
     }
+    if (cursor.passed > 0) {
+        out << ' ' << cursor.passed;
+    }
     return out.str();
 }
 
@@ -102,7 +107,10 @@ std::optional<Cursor> parse_cursor(const std::string& text) {
             in >> bits;
         }
     }
-    return in && in.eof() && format == cursor_format ? std::optional{cursor} : std::nullopt;
+    if (in.good()) {
+        in >> cursor.passed;
+    }
+    return in && in.eof() && format == cursor_format && cursor.passed <= depth ? std::optional{cursor} : std::nullopt;
 }
 
 /// How many intervals have finished between the two, at the least. Nothing if they have no interval in common.
@@ -127,11 +135,12 @@ struct ReadContext {
 
 /// The records and the cursor that follow from `history`. Empty if it is as the stored cursor saw it.
 records::Batch follow_history(const std::optional<Cursor>& known, const History& history, const ReadContext& context) {
-    if (known && known->seen == history) {
+    if (known && known->seen == history && !(context.backfill && known->passed > 0)) {
         return {};
     }
-    const auto seconds = std::chrono::floor<std::chrono::seconds>(context.now).time_since_epoch().count();
-    auto cursor = known.value_or(Cursor{.origin = seconds});
+    const auto origin = records::new_key_origin(context.now);
+    const auto now = records::record_time(context.now);
+    auto cursor = known.value_or(Cursor{.origin = origin});
 
     records::Batch batch;
     const auto add = [&](records::Record record) {
@@ -140,32 +149,43 @@ records::Batch follow_history(const std::optional<Cursor>& known, const History&
         batch.records.push_back(std::move(record));
     };
     const auto add_gap = [&](std::string reason) {
-        cursor.origin = seconds;
-        add({.time = context.now, .event_type = "gap", .fields = {{"lost", Null{}}, {"reason", std::move(reason)}}});
+        cursor.origin = origin;
+        cursor.passed = 0;
+        add({.time = now, .event_type = "gap", .fields = {{"lost", Null{}}, {"reason", std::move(reason)}}});
     };
 
     std::size_t unread = 0;
     if (context.first_contact) {
-        unread = context.backfill ? filled_depth(history) : 0;
+        cursor.passed = depth;
     } else if (!known) {
         add_gap("cursor_unreadable");
     } else if (const auto shift = find_shift(known->seen, history)) {
         // Before the first record there is no series that could have a hole.
-        if (is_uniform(known->seen) && known->next > 0) {
+        if (*shift > 0 && is_uniform(known->seen) && known->next > 0) {
             add_gap("identical");
         }
         unread = *shift;
+        cursor.passed -= std::min(cursor.passed, unread);
     } else {
         add_gap("overwritten");
         unread = filled_depth(history);
     }
 
-    // The length of an interval is in no register, so only one that was seen to finish has a time.
-    for (auto age = unread; age-- > 0;) {
-        add({.time = age == 0 && context.watching ? std::optional{context.now} : std::nullopt,
+    const auto add_data_set = [&](std::size_t age, bool timed) {
+        add({.time = timed ? std::optional{now} : std::nullopt,
              .event_type = "data_set",
              .fields = {{"time_estimated", true}},
              .sections = {{"values", named_means(history[age])}}});
+    };
+    if (context.backfill) {
+        for (auto age = filled_depth(history); age-- > depth - cursor.passed;) {
+            add_data_set(age, false);
+        }
+        cursor.passed = 0;
+    }
+    // The length of an interval is in no register, so only one that was seen to finish has a time.
+    for (auto age = unread; age-- > 0;) {
+        add_data_set(age, age == 0 && context.watching);
     }
     cursor.seen = history;
     batch.cursors.emplace(log_name, format_cursor(cursor));

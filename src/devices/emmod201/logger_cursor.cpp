@@ -8,6 +8,7 @@ namespace {
 
 constexpr int cursor_format = 1;
 constexpr std::string_view stopped_suffix = " stopped";
+constexpr std::string_view passed_mark = " passed ";
 /// Keeps arithmetic on a stored time from overflowing: the year 5138.
 constexpr std::int64_t max_milliseconds = 100'000'000'000'000;
 
@@ -57,10 +58,20 @@ std::string format_cursor(const Cursor& cursor) {
     if (cursor.stopped) {
         out << stopped_suffix;
     }
+    if (const auto& passed = cursor.passed; passed.first < passed.end) {
+        out << passed_mark << std::dec << passed.first << ' ' << passed.end << ' ' << passed.timed;
+    }
     return out.str();
 }
 
 std::optional<Cursor> parse_cursor(const std::string& text) {
+    if (const auto mark = text.find(passed_mark); mark != std::string::npos) {
+        auto cursor = parse_cursor(text.substr(0, mark));
+        std::istringstream rest{text.substr(mark + passed_mark.size())};
+        const bool valid = cursor && rest >> cursor->passed.first >> cursor->passed.end >> cursor->passed.timed &&
+                           cursor->passed.end <= cursor->checkpoint.position;
+        return valid ? cursor : std::nullopt;
+    }
     const bool stopped = text.ends_with(stopped_suffix);
     std::istringstream in{text.substr(0, text.size() - (stopped ? stopped_suffix.size() : 0))};
     int format = 0;

@@ -32,7 +32,7 @@ struct Checkpoint {
 ///
 /// The 1 is the format. There is a source for each custom mean among the columns. The interval is in seconds, and the
 /// time in Unix milliseconds, 0 for none. The pattern's fingerprints are hexadecimal; the rest is decimal. The word
-/// "stopped" may follow.
+/// "stopped" may follow, and then "passed <first> <end> <timed>".
 struct Cursor {
     /// When the log was first read or last had a gap, in Unix seconds. It keeps the keys unique even if the cursor is
     /// lost or a power cut sets it back.
@@ -45,6 +45,13 @@ struct Cursor {
     bool stopped = false;
     std::optional<Time> time;  ///< when the interval before `checkpoint.position` ended, by estimate
     Checkpoint checkpoint;
+
+    /// The data sets that were passed over at first contact, and wait for `backfill`. They move with the checkpoint.
+    struct Passed {
+        std::size_t first = 0;
+        std::size_t end = 0;
+        bool timed = true;  ///< The logger has neither stopped nor changed its interval since.
+    } passed;
 };
 
 std::string format_cursor(const Cursor& cursor);

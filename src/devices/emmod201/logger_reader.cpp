@@ -59,7 +59,7 @@ modbus::Result<LogProgress> LoggerReader::read_status(const Access& access, cons
         return words.fault();
     }
     last_request_ = now;
-    current_ = StatusReading{now, access.utc(), decode_status(*words), cursor};
+    current_ = StatusReading{now, records::record_time(access.utc()), decode_status(*words), cursor};
     // Only a shifting logger can take a data set without showing it here.
     if (caught_up_ && caught_up_->status == current_->status && !current_->status.shifting()) {
         caught_up_ = current_;

@@ -9,16 +9,12 @@ namespace {
 constexpr std::chrono::seconds shortest_interval{60};
 constexpr unsigned listed_failures = 10;
 
-std::int64_t unix_seconds(Time time) {
-    return std::chrono::floor<std::chrono::seconds>(time).time_since_epoch().count();
-}
-
 }  // namespace
 
 Round::Round(RoundStart start)
     : start_(std::move(start)),
       stored_(start_.cursor ? parse_cursor(*start_.cursor) : std::nullopt),
-      cursor_(stored_.value_or(Cursor{.origin = unix_seconds(start_.now)})),
+      cursor_(stored_.value_or(Cursor{.origin = records::new_key_origin(start_.now)})),
       image_(start_.status.values / start_.setup.columns.count(), start_.setup.columns.registers()) {
     search();
 }
@@ -27,7 +23,7 @@ std::optional<Sets> Round::wanted() const {
     if (const auto* sets = std::get_if<Sets>(&found_)) {
         return *sets;
     }
-    const auto next = cursor_.checkpoint.position;
+    const auto next = next_set();
     return next < image_.size() && !image_.at(next) ? std::optional{image_.read_forwards(next)} : std::nullopt;
 }
 
@@ -56,8 +52,8 @@ bool Round::may_have_missed_one() const {
     }
     constexpr std::chrono::seconds moment{5};
     constexpr std::chrono::seconds margin{15};
-    const bool not_yet_due =
-        stored_->time && stored_->interval.count() > 0 && start_.now + margin < *stored_->time + stored_->interval;
+    const bool not_yet_due = is_plausible(start_.now) && stored_->time && stored_->interval.count() > 0 &&
+                             start_.now + margin < *stored_->time + stored_->interval;
     return !start_.previous || (start_.previous->ago > moment && !not_yet_due);
 }
 
@@ -89,8 +85,23 @@ void Round::search() {
                                   .by_clock = intervals_by_clock()});
     }
     if (const auto* resume = std::get_if<Resume>(&found_)) {
+        move_passed(*resume);
         cursor_.checkpoint = resume->checkpoint;
         newest_time_ = newest_time(image_.size() - resume->checkpoint.position, resume->discontinuity);
+    }
+}
+
+void Round::move_passed(const Resume& resume) {
+    auto& passed = cursor_.passed;
+    if (!start_.cursor) {
+        passed.end = resume.checkpoint.position;
+    } else if (resume.discontinuity != Discontinuity::none) {
+        passed = {};  // They are gone, or cannot be told from those that were published.
+    } else {
+        const auto shift = stored_->checkpoint.position - resume.checkpoint.position;
+        passed.first -= std::min(passed.first, shift);
+        passed.end -= std::min(passed.end, shift);
+        passed.timed = passed.timed && !stored_->stopped && stored_->interval == start_.setup.interval;
     }
 }
 
@@ -99,6 +110,9 @@ std::optional<Time> Round::newest_time(std::size_t unread, Discontinuity discont
     const auto now = start_.now;
     const auto interval = start_.setup.interval;
     const auto& previous = start_.previous;
+    if (!is_plausible(now)) {
+        return std::nullopt;
+    }
     std::optional<Time> in_step;
     if (timer_ran_on() && discontinuity == Discontinuity::none) {
         in_step = *stored_->time + interval * static_cast<std::int64_t>(unread);
@@ -121,7 +135,8 @@ std::size_t Round::first_timed_set() const {
     const bool evenly_spaced = start_.setup.interval.count() > 0 && cursor_.interval == start_.setup.interval;
     auto first = evenly_spaced ? 0 : image_.size() - (start_.previous ? 1 : 0);
 
-    const bool new_failure = status.power_failures != cursor_.power_failures && status.power_failures > 0;
+    const bool new_failure =
+        (backfilling() || status.power_failures != cursor_.power_failures) && status.power_failures > 0;
     // The manual does not say that the addresses move with the data, so an old one means nothing once it shifts.
     if (new_failure || !status.shifting()) {
         for (const auto offset : status.breaks) {
@@ -141,7 +156,7 @@ void Round::add(records::Record record, records::Batch& batch) {
 
 void Round::add_discontinuity(Discontinuity discontinuity, bool was_stopped, records::Batch& batch) {
     if (discontinuity != Discontinuity::none || was_stopped) {
-        cursor_.origin = unix_seconds(start_.now);
+        cursor_.origin = records::new_key_origin(start_.now);
     }
     const auto gap = [&](std::string reason) {
         Fields fields{{"lost", Null{}}, {"reason", std::move(reason)}};
@@ -187,15 +202,16 @@ void Round::add_discontinuity(Discontinuity discontinuity, bool was_stopped, rec
 }
 
 void Round::add_data_set(records::Batch& batch) {
-    const auto set = cursor_.checkpoint.position;
+    const auto set = next_set();
     const auto& status = start_.status;
     const auto interval = start_.setup.interval;
 
-    cursor_.time.reset();
-    if (newest_time_ && set >= first_timed_set()) {
-        cursor_.time = *newest_time_ - interval * static_cast<std::int64_t>(image_.size() - 1 - set);
+    const bool in_step = !backfilling() || cursor_.passed.timed;
+    std::optional<Time> time;
+    if (in_step && newest_time_ && set >= first_timed_set()) {
+        time = *newest_time_ - interval * static_cast<std::int64_t>(image_.size() - 1 - set);
     }
-    const bool known_length = interval.count() > 0 && cursor_.interval == interval;
+    const bool known_length = in_step && interval.count() > 0 && cursor_.interval == interval;
     Fields fields{{"time_estimated", true},
                   {"interval", known_length ? Value{std::int64_t{interval.count()}} : Value{}}};
     const auto is_here = [&](std::size_t offset) { return offset / image_.width() == set; };
@@ -203,12 +219,17 @@ void Round::add_data_set(records::Batch& batch) {
         fields.push_back({"interrupted", true});
     }
     const auto words = image_.registers(set * image_.width(), image_.width());
-    add({.time = cursor_.time,
+    add({.time = time,
          .event_type = "data_set",
          .fields = std::move(fields),
          .sections = {{"values", start_.setup.columns.decode(words)}}},
         batch);
-    cursor_.checkpoint.pass(*image_.at(set));
+    if (backfilling()) {
+        ++cursor_.passed.first;
+    } else {
+        cursor_.time = time;
+        cursor_.checkpoint.pass(*image_.at(set));
+    }
 }
 
 records::Batch Round::take() {
@@ -221,11 +242,11 @@ records::Batch Round::take() {
             nothing_unread && discontinuity == Discontinuity::identical && cursor_.checkpoint.pattern.size() == 1;
         const bool unchanged = nothing_unread && stored_ && discontinuity == Discontinuity::none &&
                                stored_->stopped == start_.status.stopped();
-        if (uniform_ || unchanged) {
+        if (uniform_ || (unchanged && !backfilling())) {
             finished_ = true;
             return batch;
         }
-        const bool was_stopped = std::exchange(cursor_.stopped, false);
+        const bool was_stopped = !unchanged && std::exchange(cursor_.stopped, false);
         add_discontinuity(discontinuity, was_stopped, batch);
         if (was_stopped) {
             cursor_.time.reset();  // later intervals cannot be counted from it
@@ -237,11 +258,11 @@ records::Batch Round::take() {
             cursor_.time = newest_time_;
         }
     }
-    const auto end = std::min(image_.size(), cursor_.checkpoint.position + image_.sets_per_read());
-    while (cursor_.checkpoint.position < end && image_.at(cursor_.checkpoint.position)) {
+    const auto end = std::min(image_.size(), next_set() + image_.sets_per_read());
+    while (next_set() < end && image_.at(next_set())) {
         add_data_set(batch);
     }
-    finished_ = cursor_.checkpoint.position == image_.size();
+    finished_ = next_set() == image_.size();
     if (finished_) {
         cursor_.interval = start_.setup.interval;
         cursor_.power_failures = start_.status.power_failures;

@@ -7,7 +7,7 @@ namespace m2m::devices::emmod201 {
 
 /// What is known when a round begins.
 struct RoundStart {
-    Time now;
+    Time now;  ///< It is records::unknown_time while the host's clock is unset.
     Status status;
     LoggerSetup setup;
     std::optional<std::string> cursor;  ///< as stored; nothing on first contact
@@ -46,6 +46,9 @@ private:
     bool may_have_missed_one() const;
     std::optional<std::size_t> intervals_by_clock() const;
     std::optional<Time> newest_time(std::size_t unread, Discontinuity discontinuity) const;
+    void move_passed(const Resume& resume);
+    bool backfilling() const { return start_.backfill && cursor_.passed.first < cursor_.passed.end; }
+    std::size_t next_set() const { return backfilling() ? cursor_.passed.first : cursor_.checkpoint.position; }
     std::size_t first_timed_set() const;
     void add_discontinuity(Discontinuity discontinuity, bool was_stopped, records::Batch& batch);
     void add_data_set(records::Batch& batch);

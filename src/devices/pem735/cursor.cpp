@@ -35,7 +35,8 @@ Cursor Cursor::renewed() const {
 std::string format_cursor(const Cursor& cursor) {
     return std::to_string(cursor.epoch) + " " + std::to_string(cursor.count) + " " + cursor_part(cursor.entry) + " " +
            cursor_part(cursor.setup) + " " +
-           (cursor.time ? std::to_string(cursor.time->time_since_epoch().count()) : "-");
+           (cursor.time ? std::to_string(cursor.time->time_since_epoch().count()) : "-") +
+           (cursor.passed != 0 ? " " + std::to_string(cursor.passed) : "");
 }
 
 std::optional<Cursor> parse_cursor(std::string_view text) {
@@ -49,6 +50,9 @@ std::optional<Cursor> parse_cursor(std::string_view text) {
     }
     if (time) {
         cursor.time = Time{Duration{*time}};
+    }
+    if (parts.size() > 5) {
+        read_cursor_part(parts[5], cursor.passed);
     }
     return cursor;
 }

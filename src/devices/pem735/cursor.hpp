@@ -10,7 +10,8 @@ namespace m2m::devices::pem735 {
 ///
 /// It is stored under "pem735/<source>" as five decimal numbers with one space between them, in the order of the
 /// members, and "-" for one that is not known: "0 1050 3735928559 - 1772366398120". Every later release must read
-/// that, and must compute fingerprint() as this one does. It may add to the end; what follows the fifth is ignored.
+/// that, and must compute fingerprint() as this one does. `passed` follows as a sixth unless it is zero;
+/// anything else after the fifth is ignored.
 struct Cursor {
     /// Rises when the log is cleared. An entry's key starts with epoch + count / 2^32, so keys never repeat.
     std::uint64_t epoch = 0;
@@ -22,6 +23,9 @@ struct Cursor {
     std::optional<std::uint32_t> setup;
     /// The last entry's time, stored in Unix milliseconds. It resolves the repeated hour at the end of summer time.
     std::optional<Time> time;
+    /// The entries up to this one were passed over at first contact. If `backfill` is turned on, a second cursor under
+    /// "pem735/<source>/backfill" runs up to here.
+    std::uint32_t passed = 0;
 
     /// "<epoch>/<sequence>" of an entry of this log.
     std::string key(std::uint64_t entry_count) const;

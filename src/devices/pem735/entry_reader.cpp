@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include "devices/refusal_search.hpp"
+
 namespace m2m::devices::pem735 {
 namespace {
 
@@ -50,13 +52,40 @@ modbus::Result<> EntryReader::read_file(Meter& meter, const Format& format, LogB
         }
         return meter.link().read_file_records(meter.unit(), format.file, slots, format.width);
     };
-    auto reply = ask(one_record_at_a_time_ ? 1 : entries);
-    // The manual describes several records in a request, but its example has one.
-    if (!reply && reply.fault().kind == modbus::FaultKind::refused && entries > 1 && !one_record_at_a_time_) {
+    if (entries == 1 || per_request_ == Records::one) {
+        return add_entries(ask(1), format.width, check);
+    }
+    // The manual describes several records in a request, but its example has one. A meter that takes only one may
+    // refuse more, answer the first or stay silent.
+    using enum modbus::FaultKind;
+    auto reply = ask(entries);
+    if (reply) {
+        per_request_ = Records::several;
+    } else if (const auto kind = reply.fault().kind;
+               kind == refused || (per_request_ == Records::untried && (kind == timeout || kind == corrupt))) {
         reply = ask(1);
-        one_record_at_a_time_ = static_cast<bool>(reply);
+        per_request_ = reply ? Records::one : per_request_;
     }
     return add_entries(reply, format.width, check);
+}
+
+modbus::Result<modbus::Words> EntryReader::read_pointers(Meter& meter) {
+    if (!reserved_refused_) {
+        auto all = meter.read_registers(pointers_address, pointers_width);
+        if (all || !refuses_addresses(all.fault())) {
+            return all;
+        }
+    }
+    modbus::Words words(pointers_width);
+    for (const auto& [address, count] : {std::pair{82, 18}, {108, 40}, {150, 2}}) {
+        const auto part = meter.read_registers(address, count);
+        if (!part) {
+            return part.fault();
+        }
+        std::ranges::copy(*part, words.begin() + (address - pointers_address));
+    }
+    reserved_refused_ = true;
+    return words;
 }
 
 modbus::Result<> EntryReader::read_report(Meter& meter, LogBatchCheck& check) {

@@ -11,6 +11,9 @@ public:
     /// first send the write that selects it.
     modbus::Result<> read(Meter& meter, const Source& source, const Format& format, LogBatchCheck& check);
 
+    /// Reads the registers from `pointers_address` on: in one request, or in three if the reserved rows are refused.
+    modbus::Result<modbus::Words> read_pointers(Meter& meter);
+
     /// Makes the registers from 42000 show the newest report. False if there is none.
     modbus::Result<bool> select_newest_report(Meter& meter);
 
@@ -22,7 +25,10 @@ private:
     modbus::Result<> read_report(Meter& meter, LogBatchCheck& check);
     modbus::Result<> select_report(Meter& meter, std::uint32_t number);
 
-    bool one_record_at_a_time_ = false;
+    enum class Records { untried, several, one };
+
+    Records per_request_ = Records::untried;
+    bool reserved_refused_ = false;
     std::optional<std::uint32_t> selected_;
     modbus::Words report_;
 };

@@ -59,6 +59,11 @@ LogBatchCheck::LogBatchCheck(const std::optional<Cursor>& cursor, std::uint32_t 
     end_ = std::min(head_ + 1, first_ + most_entries);
 }
 
+void LogBatchCheck::backfill_to(std::uint64_t last) {
+    first_contact_ = true;
+    end_ = std::max(first_, std::min(end_, last + 1));
+}
+
 std::uint32_t LogBatchCheck::fingerprint_of(std::uint64_t count) const {
     const auto words = entry(count);
     return fingerprint(words.first(std::min(words.size(), storage_.identifying)));
@@ -107,6 +112,9 @@ LogBatchCheck::Outcome LogBatchCheck::advance(std::uint64_t oldest, std::string_
 
     auto& cursor = outcome.cursor;
     cursor.count = std::max(unread, end_) - 1;
+    if (cursor.setup && cursor.setup != storage_.setup) {
+        cursor.passed = 0;  // Their columns are no longer known.
+    }
     cursor.setup = storage_.setup;
     if (cursor.count >= oldest && cursor.count < end_ && !is_blank(entry(cursor.count))) {
         cursor.entry = fingerprint_of(cursor.count);

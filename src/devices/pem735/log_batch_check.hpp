@@ -51,6 +51,13 @@ public:
     LogBatchCheck(const std::optional<Cursor>& cursor, std::uint32_t pointer, const Storage& storage,
                   std::uint64_t most_entries);
 
+    /// Reads nothing after `last`, and counts nothing that was overwritten as lost. Call it before add().
+    void backfill_to(std::uint64_t last);
+    /// Whether a backfill that has reached `cursor` can get no further.
+    bool ends_backfill(const Cursor& cursor, std::uint64_t last) const {
+        return first_ > last || cursor.count >= std::min(last, head_);
+    }
+
     /// The entry to read next, and how many are still wanted from there on.
     std::uint64_t next() const { return first_ + entries_.size(); }
     std::uint64_t wanted() const { return end_ - next(); }

@@ -55,7 +55,7 @@ std::optional<Time> earliest_next(const Source& source, std::optional<Time> last
 }
 
 records::Record blank_record(const Source& source, const std::string& key, Time now) {
-    records::Record record{.log = source.log, .key = key, .time = now};
+    records::Record record{.log = source.log, .key = key, .time = records::record_time(now)};
     if (source.name != source.log) {
         record.key = source.name + "/" + key;
         record.fields.push_back({"recorder", source.name});

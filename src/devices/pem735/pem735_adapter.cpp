@@ -7,7 +7,9 @@
 
 #include "base/log.hpp"
 #include "base/lookup.hpp"
+#include "devices/clock_check.hpp"
 #include "devices/pem735/entry_reader.hpp"
+#include "devices/pem735/peak_demand.hpp"
 
 namespace m2m::devices::pem735 {
 namespace {
@@ -31,6 +33,14 @@ struct LogState {
         std::uint64_t count = 0;
     } seen;
     bool looked_replaced = false;
+    /// The log has been read to its end, and so is still the one that the cursor belongs to. A backfill waits for it.
+    bool verified = false;
+    /// The entries after `pointer` were made after `at`, so their times show whether the meter's clock is right.
+    struct Arrival {
+        std::uint32_t pointer;
+        Instant at;
+    };
+    std::optional<Arrival> arrival;
 
     std::optional<std::uint32_t> goal;  ///< the round goes on until it is reached
     bool skipped = false;               ///< for the rest of the round
@@ -44,6 +54,10 @@ struct LogState {
         goal.reset();
         skipped = true;
     }
+    void doubt() {
+        caught_up.reset();
+        verified = false;
+    }
 };
 
 class Pem735Adapter final : public Adapter {
@@ -56,7 +70,14 @@ public:
     }
 
     modbus::Result<bool> prepare(Meter& meter, const profile::Group& group) override {
+        if (const auto prepared = peak_demand_.prepare(meter, group); !prepared) {
+            return prepared.fault();
+        }
         return group.name == report_group ? reader_.select_newest_report(meter) : true;
+    }
+
+    void drop_impossible(const profile::Group& group, std::span<Value> values) const override {
+        peak_demand_.drop_impossible(group, values);
     }
 
     bool conflicts_with_logs(std::string_view group) const override { return group == report_group; }
@@ -95,7 +116,7 @@ public:
         phase_ = Phase::between_rounds;
         // Clearing the event log is itself an event, so its pointer can be 1 both before and after.
         if (auto& events = logs_.front(); events.pointer == 1) {
-            events.caught_up.reset();
+            events.doubt();
         }
     }
 
@@ -106,17 +127,24 @@ private:
         LogState* state;
         Format format;
         LogBatchCheck check;
+        std::optional<Cursor> backfill_for;  ///< In a backfill, this is the log's own cursor.
     };
 
     static std::optional<Cursor> cursor_of(const LogState& state, const records::Cursors& cursors) {
         return parse_cursor(lookup(cursors, state.cursor_name).value_or(""));
     }
 
+    static std::string backfill_name(const LogState& state) { return state.cursor_name + "/backfill"; }
+
+    static bool can_backfill(const Meter& meter, const LogState& state, const Cursor& cursor) {
+        return meter.config().backfill && cursor.passed != 0 && state.verified && state.pointer >= cursor.count;
+    }
+
     static bool has_work(const Meter& meter, const LogState& state, const std::optional<Cursor>& stored) {
         const auto cursor = stored.value_or(Cursor{});
         const bool empty = state.pointer == 0 && cursor.count == 0;
         return !state.skipped && !empty && (stored || meter.config().backfill) &&
-               state.caught_up != std::pair{state.pointer, cursor};
+               (state.caught_up != std::pair{state.pointer, cursor} || can_backfill(meter, state, cursor));
     }
 
     modbus::Result<> step(Meter& meter, const records::Cursors& cursors, LogProgress& result) {
@@ -138,8 +166,7 @@ private:
             if (!format) {
                 return fail(meter, *state, format.fault());
             }
-            LogBatchCheck check{cursor_of(*state, cursors), state->pointer, format->storage, format->per_batch};
-            active_ = Active{state, std::move(*format), std::move(check)};
+            open_batch(meter, *state, std::move(*format), cursors);
             reader_.reset();
             if (state->source->has_setup()) {
                 return modbus::Done{};
@@ -156,15 +183,33 @@ private:
         return read;
     }
 
+    void open_batch(const Meter& meter, LogState& state, Format format, const records::Cursors& cursors) {
+        const auto own = cursor_of(state, cursors);
+        const bool backfills = own && can_backfill(meter, state, *own) && own->setup == format.storage.setup;
+        const auto cursor = backfills ? parse_cursor(lookup(cursors, backfill_name(state)).value_or("")) : own;
+        LogBatchCheck check{cursor, state.pointer, format.storage, format.per_batch};
+        if (backfills) {
+            check.backfill_to(own->passed);
+        }
+        active_ = Active{&state, std::move(format), std::move(check), backfills ? own : std::nullopt};
+    }
+
     modbus::Result<> read_pointers(Meter& meter) {
-        const auto words = meter.read_registers(pointers_address, pointers_width);
+        const auto asked_at = meter.clock().now();
+        const auto words = reader_.read_pointers(meter);
         if (!words) {
             return words.fault();
         }
         for (auto& state : logs_) {
             state.previous_pointer = state.pointer;
             state.pointer = unsigned_at(*words, state.source->pointer - pointers_address);
+            if (state.pointer < state.previous_pointer) {
+                state.arrival.reset();
+            } else if (state.pointer > state.previous_pointer && pointers_read_at_ && !state.arrival) {
+                state.arrival = {state.previous_pointer, *pointers_read_at_};
+            }
         }
+        pointers_read_at_ = asked_at;
         return modbus::Done{};
     }
 
@@ -206,10 +251,12 @@ private:
             Cursor cursor;
             cursor.count = start;
             if (cursors.contains(state.cursor_name)) {
-                // The cursor is damaged and its epoch is lost. The time is larger than any epoch, so keys stay unique.
+                // The cursor is damaged and its epoch is lost. This one is far larger, so keys stay unique.
                 const auto now = meter.clock().utc();
-                cursor.epoch = static_cast<std::uint64_t>(now.time_since_epoch() / std::chrono::seconds{1});
+                cursor.epoch = static_cast<std::uint64_t>(records::new_key_origin(now));
                 batch.records.push_back(lost_cursor_record(*state.source, now));
+            } else {
+                cursor.passed = start;
             }
             batch.cursors[state.cursor_name] = format_cursor(cursor);
             state.goal = has_work(meter, state, cursor) ? std::optional{state.pointer} : std::nullopt;
@@ -259,6 +306,9 @@ private:
         if (outcome.conclusion == LogBatchCheck::Conclusion::reread_pointer) {
             return;
         }
+        if (active_->backfill_for) {
+            return close_backfill_batch(meter, outcome, result.batch);
+        }
         // Starting anew publishes the whole log, so one wrong reply must not cause it.
         const bool replaced = outcome.conclusion == LogBatchCheck::Conclusion::replaced;
         if (outcome.conclusion == LogBatchCheck::Conclusion::cleared || (replaced && state.looked_replaced)) {
@@ -269,15 +319,23 @@ private:
         state.looked_replaced = replaced && !state.looked_replaced;
 
         append_records(result.batch.records, meter, *state.source, active_->format, check, outcome);
+        check_arrival(meter, state, result.batch.records);
         if (state.source->kind == Source::Kind::event && has_administration(check, outcome)) {
             result.settings_changed = true;
             // A fast recorder can be cleared and full again between two rounds; only the event log tells.
+            // Reports come only once a week, and the write that selects one may itself be logged as such an event.
             for (auto& each : logs_) {
-                each.caught_up.reset();
+                if (each.source->kind != Source::Kind::report) {
+                    each.doubt();
+                }
             }
         }
+        state.verified = outcome.finished && outcome.cursor.setup == active_->format.storage.setup;
         if (outcome.finished) {
             state.caught_up = {check.pointer(), outcome.cursor};
+        }
+        if (can_backfill(meter, state, outcome.cursor)) {
+            state.goal = state.pointer;
         }
         if (outcome.cursor != check.cursor()) {
             result.batch.cursors[state.cursor_name] = format_cursor(outcome.cursor);
@@ -286,6 +344,39 @@ private:
             state.skip();
         }
         active_.reset();
+    }
+
+    void close_backfill_batch(const Meter& meter, LogBatchCheck::Outcome& outcome, records::Batch& batch) {
+        auto& state = *active_->state;
+        const auto& check = active_->check;
+        auto& own = *active_->backfill_for;
+        append_records(batch.records, meter, *state.source, active_->format, check, outcome);
+        if (outcome.conclusion != LogBatchCheck::Conclusion::advanced) {
+            state.doubt();
+        } else if (check.ends_backfill(outcome.cursor, own.passed)) {
+            own.passed = 0;
+            batch.cursors = {{state.cursor_name, format_cursor(own)}, {backfill_name(state), ""}};
+        } else if (outcome.cursor != check.cursor()) {
+            batch.cursors[backfill_name(state)] = format_cursor(outcome.cursor);
+        } else {
+            state.verified = false;  // The recorder is switched off.
+            state.goal.reset();
+        }
+        state.idle_batches = batch.cursors.empty() ? state.idle_batches + 1 : 0;
+        if (state.idle_batches >= most_idle_batches) {
+            state.skip();
+        }
+        active_.reset();
+    }
+
+    /// The other logs may stamp an entry with the start of an interval or of a disturbance.
+    static void check_arrival(const Meter& meter, LogState& state, const std::vector<records::Record>& records) {
+        const auto kind = state.source->kind;
+        if ((kind == Source::Kind::event || kind == Source::Kind::recorder) && state.arrival && !records.empty() &&
+            records.back().time && records.back().sequence > state.arrival->pointer) {
+            check_meter_clock(meter, *records.back().time, state.arrival->at, true);
+            state.arrival.reset();
+        }
     }
 
     static void start_anew(const Meter& meter, LogState& state, LogBatchCheck::Outcome& outcome) {
@@ -313,6 +404,8 @@ private:
     Phase phase_ = Phase::between_rounds;
     std::optional<Active> active_;
     EntryReader reader_;
+    PeakDemandCheck peak_demand_;
+    std::optional<Instant> pointers_read_at_;
     bool readings_next_ = true;
     std::array<std::size_t, 2> last_chosen_{sources().size() - 1, 0};
 };

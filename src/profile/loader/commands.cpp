@@ -213,6 +213,7 @@ void add_point_commands(Draft& draft, const Row& row, const PointTemplate& shape
         command.repeatable = kind == Command::Kind::setting;
         command.target = target;
         command.range = range;
+        command.range_parts = shape.range_parts;
         command.confirm = {point.name};
         add_command(draft, std::move(command), row.own, point.name);
     };

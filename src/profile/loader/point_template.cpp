@@ -151,6 +151,21 @@ void read_companions(PointTemplate& shape, const Profile& profile, const Row& ro
     }
 }
 
+/// Reads one range, or a list of them.
+void read_write_range(PointTemplate& shape, const Node& node) {
+    if (!node.is_list() || node.items().empty() || !node.items().front().is_list()) {
+        shape.range = read_range(node);
+        return;
+    }
+    for (const auto& item : node.items()) {
+        if (const auto part = read_range(item)) {
+            const auto whole = shape.range.value_or(*part);
+            shape.range = Range{std::min(whole.min, part->min), std::max(whole.max, part->max)};
+            shape.range_parts.push_back(*part);
+        }
+    }
+}
+
 void read_writes(PointTemplate& shape, const Profile& profile, const Row& row) {
     const auto& point = shape.point;
     const auto type = point.encoding.type;
@@ -170,8 +185,8 @@ void read_writes(PointTemplate& shape, const Profile& profile, const Row& row) {
     const bool written = shape.writable || shape.preset_offset;
     // A row may turn its block's `writable` off and keep the manual's range as a note.
     if (written || !row["writable"]) {
-        shape.range =
-            read_range(applicable(row, "range", written, R"("writable" and "preset"; for what is read, use "valid")"));
+        read_write_range(
+            shape, applicable(row, "range", written, R"("writable" and "preset"; for what is read, use "valid")"));
     }
     if (shape.writable && !row["range"] && !point.enumeration && !point.encoding.flag && type != Type::boolean) {
         row.own.reject(R"(a writable point needs "range", "enum" or "bit", so that its value can be checked)");

@@ -22,6 +22,7 @@ struct PointTemplate {
     std::optional<std::int64_t> preset_offset;
     bool reset = false;
     std::optional<Range> range;
+    std::vector<Range> range_parts;
 };
 
 PointTemplate read_point_template(Draft& draft, const Row& row);

@@ -92,6 +92,25 @@ TEST_CASE_METHOD(Dm5000Bench, "DM5000: backfill publishes the places that are fi
     CHECK(look() == "1 0 3");
 }
 
+TEST_CASE_METHOD(Dm5000Bench, "DM5000: backfill that is turned on later publishes what is left, once") {
+    finish({1, 2, 3, 4, 5});
+    look();
+    finish({6});
+    REQUIRE(look() == "6");
+    device->backfill = true;
+    restart_bridge();
+    SECTION("with nothing new") {
+        CHECK(look() == "2 3 4 5");
+        CHECK(records.back().key.ends_with("/4"));
+    }
+    SECTION("with a new interval") {
+        finish({7});
+        CHECK(look() == "3 4 5 7");
+    }
+    restart_bridge();
+    CHECK(look().empty());
+}
+
 TEST_CASE_METHOD(Dm5000Bench, "DM5000: intervals that ended while the bridge was down") {
     finish({1, 2, 3, 4, 5});
     look();

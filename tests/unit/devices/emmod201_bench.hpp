@@ -32,12 +32,19 @@ public:
 
     explicit LoggerBench(bool backfill = false) : options_{"main", true, backfill} { restart_bridge(); }
 
-    Time now() const { return Time{std::chrono::sys_days{std::chrono::year{2026} / 3 / 1}} + elapsed_; }
+    Time utc_at_start = std::chrono::sys_days{std::chrono::year{2026} / 3 / 1};
+
+    Time now() const { return utc_at_start + elapsed_; }
     std::size_t columns() const { return std::popcount(register_540 & 0x7C00U) + std::popcount(register_564); }
     bool full() const { return sets.size() >= capacity; }
     devices::emmod201::LoggerReader& reader() { return *reader_; }
 
     void restart_bridge() { reader_.emplace(options_); }
+
+    void turn_backfill_on() {
+        options_.backfill = true;
+        restart_bridge();
+    }
 
     void pass(Duration time) {
         elapsed_ += time;

@@ -7,6 +7,7 @@
 #include "devices/meter.hpp"
 #include "support/catch.hpp"
 #include "support/device_config.hpp"
+#include "support/fake_clock.hpp"
 #include "support/fake_link.hpp"
 
 namespace m2m::testing {
@@ -16,6 +17,7 @@ struct Pem735Rig {
     using Words = modbus::Words;
 
     FakeLink link;
+    FakeClock host;
     std::shared_ptr<config::Device> device = device_config(profile_without_spectra());
     std::unique_ptr<devices::Meter> meter;
     records::Cursors cursors;
@@ -36,7 +38,7 @@ struct Pem735Rig {
 
     /// As after a restart of the bridge: only the cursors are left.
     void restart() {
-        meter = std::make_unique<devices::Meter>(link, device);
+        meter = std::make_unique<devices::Meter>(link, device, host);
         REQUIRE(meter->identify());
     }
 

@@ -195,6 +195,45 @@ TEST_CASE_METHOD(Rig, "Readings that give no record write nothing") {
     CHECK((folder.bytes() == before));
 }
 
+TEST_CASE_METHOD(Rig, "A limit that is removed or gets other bounds loses its stored state") {
+    const config::Limit high{.name = "high", .point = "voltage", .above = 250};
+    device->limits = {high};
+    if (GENERATE(false, true)) {
+        folder.load_format_1();
+        start();
+        new_records();
+    } else {
+        start();
+        REQUIRE(has(see("live", {{"voltage", 270.F}}), "limit_raised"));
+    }
+    deriver.reset();
+    SECTION("removed") {
+        device->limits.clear();
+        start();
+        device->limits = {high};
+    }
+    SECTION("moved") {
+        device->limits[0].above = 260;
+    }
+    start();
+    CHECK(has(see("live", {{"voltage", 270.F}}), "limit_raised"));
+}
+
+TEST_CASE_METHOD(Rig, "No record takes a time from a clock that is unset") {
+    device->window = 4s;
+    device->energy_records = true;
+    time = Time{40s};
+    start();
+    see("live", {{"voltage", 230.F}});
+    CHECK(has(see("energy", {{"energy", 200.0}}), R"({"time":null,"event_type":"snapshot")"));
+
+    time = noon;
+    CHECK(has(see("live", {{"voltage", 230.F}}), R"({"time":null,"event_type":"window","start":null,"end":null)"));
+    start();
+    CHECK(has(new_records(), R"("start":"2026-03-01T12:00:00.000Z")"));
+    CHECK(see("energy", {{"energy", 0.0}}).at(0).find(R"("previous_time":null)") != std::string::npos);
+}
+
 TEST_CASE_METHOD(Rig, "A limit is raised after its delay and cleared past its hysteresis") {
     device->limits = {{"band", "voltage", 253.1, 207, 2, 2s}};
     start();

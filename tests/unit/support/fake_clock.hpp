@@ -11,10 +11,10 @@ class FakeClock : public Clock {
 public:
     static constexpr Instant start{std::chrono::hours{1}};
 
+    Time utc_at_start = std::chrono::sys_days{std::chrono::year{2026} / 3 / 1};
+
     Instant now() const override { return now_; }
-    Time utc() const override {
-        return std::chrono::sys_days{std::chrono::year{2026} / 3 / 1} + std::chrono::floor<Duration>(now_ - start);
-    }
+    Time utc() const override { return utc_at_start + std::chrono::floor<Duration>(now_ - start); }
 
     void advance(Duration duration) { now_ += duration; }
     void advance_to(Instant instant) { now_ = std::max(now_, instant); }

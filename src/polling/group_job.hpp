@@ -3,6 +3,7 @@
 #include "devices/group_poll.hpp"
 #include "polling/change_filter.hpp"
 #include "polling/device_job.hpp"
+#include "polling/reading_hints.hpp"
 
 namespace m2m::polling {
 
@@ -42,6 +43,7 @@ private:
     std::string name_;
     devices::GroupPoll poll_;
     ChangeFilter filter_;
+    ReadingHints hints_;
     Round round_ = Round::ordinary;
     ZeroCheck zero_check_ = ZeroCheck::none;
     std::uint64_t zero_replies_ = 0;  ///< of the last reading that was reported

@@ -87,7 +87,7 @@ void Replacement::adopt(const devices::Meter& meter) {
     if (is_another(meter)) {
         finish();
         unfinished_ = {.log = "event",
-                       .time = meter.clock().utc(),
+                       .time = records::record_time(meter.clock().utc()),
                        .event_type = "meter_replaced",
                        .sections = {{"previous_identity", std::exchange(identity_, {})},
                                     {"identity", identity},

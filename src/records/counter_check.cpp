@@ -258,7 +258,7 @@ const profile::Point* CounterCheck::check(profile::Reading& reading, const ReadP
         } else {
             if (previous && point.counter == profile::Counter::rising) {
                 records.push_back({.log = "event",
-                                   .time = reading.time,
+                                   .time = record_time(reading.time),
                                    .event_type = kind_of_change(point, context.layout, *previous, *number),
                                    .fields = {{"point", point.name},
                                               {"value", values[index]},
@@ -267,7 +267,7 @@ const profile::Point* CounterCheck::check(profile::Reading& reading, const ReadP
             }
             counter.trusted = Series{values[index], context.now - longest_standstill};
         }
-        counter.read_at = reading.time;
+        counter.read_at = record_time(reading.time);
         counter.doubt.reset();
         unsaved_ = true;
         // After a crash, a stored zero would make the zeros of a boot look right.

@@ -91,7 +91,12 @@ RecordDeriver::~RecordDeriver() {
     }
 }
 
-void RecordDeriver::observe(const profile::Reading& reading, Instant now, bool may_be_booting) {
+void RecordDeriver::observe(const profile::Reading& taken, Instant now, bool may_be_booting) {
+    std::optional<profile::Reading> undated;
+    if (!is_plausible(taken.time)) {
+        undated.emplace(taken).time = unknown_time;
+    }
+    const auto& reading = undated ? *undated : taken;
     auto& watch = watch_for(reading);
     Derived derived;
     watch.changes.observe(reading, may_be_booting, derived);
@@ -99,7 +104,7 @@ void RecordDeriver::observe(const profile::Reading& reading, Instant now, bool m
         limit.observe(reading, now, derived);
     }
     if (watch.window) {
-        watch.window->observe(reading, derived);
+        watch.window->observe(taken, derived);
     }
     if (has_snapshots(*device_, *reading.group)) {
         derived.records.push_back(snapshot_of(reading));

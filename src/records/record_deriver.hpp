@@ -11,12 +11,14 @@ namespace m2m::records {
 class RecordDeriver {
 public:
     RecordDeriver(Store& store, std::shared_ptr<const config::Device> device)
-        : store_(store), device_(std::move(device)) {}
+        : store_(store), device_(std::move(device)) {
+        forget_changed_limits(store_, *device_);
+    }
     RecordDeriver(const RecordDeriver&) = delete;
     ~RecordDeriver();
 
     /// Takes every reading, published or not. While the meter may be booting, extremes and tariffs give no record.
-    void observe(const profile::Reading& reading, Instant now, bool may_be_booting = false);
+    void observe(const profile::Reading& taken, Instant now, bool may_be_booting = false);
     /// Another meter has taken this one's place. The caller erases what is stored.
     void forget() { watches_.clear(); }
     /// Closes the windows that have ended, even if the meter is silent. Call it about once a second.

@@ -21,7 +21,7 @@ private:
 
     Bridge::Config config_;
     std::shared_ptr<records::Store> store_;
-    std::shared_mutex bridge_mutex_;  ///< The HTTP server's threads wait for this while the bridge is replaced.
+    std::shared_mutex bridge_mutex_;  ///< The HTTP server's thread waits for this while the bridge is replaced.
     std::unique_ptr<Bridge> bridge_;
     std::unique_ptr<http::Server> server_;
 };

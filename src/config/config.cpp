@@ -199,9 +199,24 @@ HomeAssistant read_home_assistant(const Node& table) {
     return settings;
 }
 
+std::string to_host_pattern(std::string_view text) {
+    const auto host = lower_case(text.ends_with('.') ? text.substr(0, text.size() - 1) : text);
+    const bool ipv6 = std::ranges::count(host, ':') > 1;
+    auto pattern = ipv6 && host.starts_with('[') && host.ends_with(']') ? host.substr(1, host.size() - 2) : host;
+    const auto* letters = ipv6 ? "0123456789abcdef:" : "0123456789abcdefghijklmnopqrstuvwxyz.-_*";
+    if (pattern.empty() || pattern.find_first_not_of(letters) != std::string::npos) {
+        throw UsageError(R"(write a name or an address with no "http://" and no port, such as "meters.example.org")");
+    }
+    return pattern;
+}
+
 Http read_http(const Node& table) {
     Http http;
-    table.expect_table({"listen", "readings"});
+    table.expect_table({"listen", "readings", "hosts"});
+    if (const auto& hosts = table["hosts"]) {
+        http.hosts =
+            names_of(hosts.items(), [](const Node& host) { return host.parsed(to_host_pattern).value_or(""); });
+    }
     http.readings = table["readings"].flag().value_or(http.readings);
     const auto listen = table["listen"].text();
     http.enabled = !listen || !listen->empty();

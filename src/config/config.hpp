@@ -47,6 +47,8 @@ struct Http {
     std::string host = "127.0.0.1";
     std::uint16_t port = 9480;
     bool readings = false;  ///< the meters' values appear in /metrics
+    /// Patterns in lower case for the Host header. An empty list leaves only the local hosts.
+    std::optional<std::vector<std::string>> hosts;
 
     bool operator==(const Http&) const = default;
 };

@@ -2,10 +2,11 @@
 
 #include <httplib.h>
 
-#include <thread>
-
 #include "base/embedded_file.hpp"
 #include "base/lookup.hpp"
+#include "base/text.hpp"
+#include "http/connections.hpp"
+#include "http/hosts.hpp"
 
 namespace m2m::http {
 
@@ -43,11 +44,26 @@ void serve_file(std::string_view name, httplib::Response& response) {
     response.set_content("not found; there are /, /healthz, /readyz and /metrics\n", plain_text);
 }
 
+Content content_at(std::string_view path) {
+    return path == "/healthz" || path == "/readyz" ? Content::probe : Content::current;
+}
+
+bool is_probe(std::string_view head) {
+    const auto target = head.substr(head.find(' ') + 1);
+    return content_at(target.substr(0, target.find_first_of(" ?"))) == Content::probe;
+}
+
 void route(const config::Http& config, const std::function<Status()>& status, const httplib::Request& request,
            httplib::Response& response) {
     const auto& path = request.path;
+    const auto host = request.get_header_value("Host");
     response.status = 200;
-    if (request.method != "GET" && request.method != "HEAD") {
+    if (!accepts_host(config, content_at(path), host, request.local_addr)) {
+        response.status = 403;
+        response.set_content(
+            fmt::format("the host \"{}\" is not accepted; add it, without the port, to [http] hosts\n", host),
+            plain_text);
+    } else if (request.method != "GET" && request.method != "HEAD") {
         response.status = 405;
         response.set_header("Allow", "GET, HEAD");
     } else if (path == "/healthz") {
@@ -64,47 +80,103 @@ void route(const config::Http& config, const std::function<Status()>& status, co
     }
 }
 
+/// Lets httplib read a request from memory, and write its answer there.
+struct MemoryStream : httplib::Stream {
+    bool is_readable() const override { return true; }
+    bool is_writable() const override { return true; }
+    ssize_t read(char* data, size_t size) override {
+        const auto count = input.copy(data, size);
+        input.remove_prefix(count);
+        return static_cast<ssize_t>(count);
+    }
+    ssize_t write(const char* data, size_t size) override {
+        output.append(data, size);
+        return static_cast<ssize_t>(size);
+    }
+    void get_remote_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
+    void get_local_ip_and_port(std::string& /*ip*/, int& /*port*/) const override {}
+    socket_t socket() const override { return INVALID_SOCKET; }
+
+    std::string_view input;
+    std::string output;
+};
+
+/// httplib would cut the answer to the range, and refuse a range that it cannot parse before any handler runs.
+std::string without_range(std::string_view head) {
+    std::string rest;
+    while (!head.empty()) {
+        const auto line = head.substr(0, std::min(head.find('\n'), head.size() - 1) + 1);
+        rest += lower_case(line).starts_with("range:") ? "" : line;
+        head.remove_prefix(line.size());
+    }
+    return rest;
+}
+
+/// httplib's parsing and formatting without its threads, each of which one slow client could hold.
+class Protocol : public httplib::Server {
+public:
+    /// The bound socket, or none.
+    modbus::Descriptor bind(const config::Http& config) {
+        set_socket_options([](socket_t socket) {
+            // httplib's default is SO_REUSEPORT, with which two bridges would share the port unnoticed.
+            const int on = 1;
+            setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
+        });
+        bind_to_port(config.host, config.port);
+        return modbus::Descriptor{svr_sock_.exchange(INVALID_SOCKET)};
+    }
+
+    std::string answer(std::string_view head, const std::string& local_address) {
+        const auto input = without_range(head);
+        MemoryStream stream;
+        stream.input = input;
+        process(*this, stream, [&](httplib::Request& request) {
+            request.local_addr = local_address;
+            // httplib prefers Brotli at its slowest setting, which would keep the probes waiting.
+            const bool gzip = request.get_header_value("Accept-Encoding").find("gzip") != std::string::npos;
+            request.headers.erase("Accept-Encoding");
+            request.set_header("Accept-Encoding", gzip ? "gzip" : "identity");
+        });
+        return std::move(stream.output);
+    }
+
+private:
+    /// This is a template because httplib 0.18 takes the addresses of both ends, and 0.11 does not.
+    static void process(auto& self, httplib::Stream& stream, const std::function<void(httplib::Request&)>& prepare) {
+        bool closed = false;
+        if constexpr (requires { self.process_request(stream, true, closed, prepare); }) {
+            self.process_request(stream, true, closed, prepare);
+        } else {
+            self.process_request(stream, "", 0, "", 0, true, closed, prepare);
+        }
+    }
+};
+
 }  // namespace
 
-Server::Server(const config::Http& config, std::function<Status()> status)
-    : server_(std::make_unique<httplib::Server>()) {
-    server_->new_task_queue = [] { return new httplib::ThreadPool(4); };
-    // One request a connection and short waits: an idle browser then holds up neither a probe nor a stop.
-    server_->set_keep_alive_max_count(1);
-    server_->set_keep_alive_timeout(1);
-    server_->set_read_timeout(1);
-    server_->set_write_timeout(2);
-    server_->set_payload_max_length(0);
-    server_->set_socket_options([](socket_t socket) {
-        // httplib's default is SO_REUSEPORT, with which two bridges would share the port unnoticed.
-        const int on = 1;
-        setsockopt(socket, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
-    });
-    server_->set_default_headers({{"Cache-Control", "no-store"},
-                                  {"X-Content-Type-Options", "nosniff"},
-                                  {"Content-Security-Policy", "default-src 'self'; img-src data:"}});
-    server_->set_pre_routing_handler(
+Server::Server(const config::Http& config, std::function<Status()> status) {
+    const auto protocol = std::make_shared<Protocol>();
+    protocol->set_default_headers({{"Accept-Ranges", "none"},
+                                   {"Cache-Control", "no-store"},
+                                   {"X-Content-Type-Options", "nosniff"},
+                                   {"Content-Security-Policy", "default-src 'self'; img-src data:"}});
+    protocol->set_pre_routing_handler(
         [config, status = std::move(status)](const httplib::Request& request, httplib::Response& response) {
             route(config, status, request, response);
             return httplib::Server::HandlerResponse::Handled;
         });
-    if (!server_->bind_to_port(config.host, config.port)) {
+    auto listener = protocol->bind(config);
+    if (!listener) {
         throw std::runtime_error(fmt::format(
             "cannot listen on {}:{}: the port is taken, or the address is not this machine's. Set another under "
             "[http] listen, or \"\" for none",
             config.host, config.port));
     }
-    listening_ = std::async(std::launch::async, [this] { server_->listen_after_bind(); });
+    connections_ =
+        std::make_unique<Connections>(std::move(listener), std::bind_front(&Protocol::answer, protocol), is_probe);
 }
 
-Server::~Server() {
-    // stop() does nothing until the thread has begun to listen.
-    while (!server_->is_running() && listening_.wait_for(Duration{}) != std::future_status::ready) {
-        std::this_thread::yield();
-    }
-    server_->stop();
-    listening_.wait();
-}
+Server::~Server() = default;
 
 std::optional<std::string> probe_health(const config::Http& config) {
     if (!config.enabled) {

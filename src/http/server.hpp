@@ -1,27 +1,23 @@
 #pragma once
 
 #include <functional>
-#include <future>
 
 #include "http/status.hpp"
 
-namespace httplib {
-class Server;
-}
-
 namespace m2m::http {
+
+class Connections;
 
 /// The read-only HTTP side: probes, metrics and the status page.
 class Server {
 public:
-    /// Listens at once, or throws std::runtime_error with the remedy. `status` is called on the server's threads.
+    /// Listens at once, or throws std::runtime_error with the remedy. `status` is called on the server's thread.
     Server(const config::Http& config, std::function<Status()> status);
     /// Returns within a fraction of a second, even while a browser holds a connection open.
     ~Server();
 
 private:
-    std::unique_ptr<httplib::Server> server_;
-    std::future<void> listening_;
+    std::unique_ptr<Connections> connections_;
 };
 
 /// Asks the bridge so configured for /healthz. Nothing if it is healthy, else what is wrong.

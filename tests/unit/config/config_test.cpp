@@ -146,6 +146,8 @@ TEST_CASE("a mistake in a configuration is reported with its remedy") {
         {with_broker("ca_file = 'config.toml'"), "start it with mqtts://"},
         {with_broker("password_file = 'gone'"), "gone: cannot be read"},
         {"http.listen = '9480'\n" + with_broker(), "write an address and a port"},
+        {"http.hosts = ['meters:9480']\n" + with_broker(), "and no port"},
+        {"http.hosts = ['http://meters']\n" + with_broker(), "and no port"},
         {"outbox_size = 256\n" + with_broker(), "with its unit"},
         {with_broker() + "[bus]\nurl = 'tcp://a'", "as in [bus.main]"},
         {with_broker() + "[bus.a]\nurl = 'tcp://me:hunter2@a'", "Modbus has no login"},

@@ -98,7 +98,7 @@ void GroupJob::report(profile::Reading reading) {
     device_.listener()->on_reading(shared, filter_.judge(shared, now()));
     device_.deriver().observe(*shared, now(), device_.counters().may_be_booting());
     ++device_.bus().counts.polls;
-    hints_.observe(device_.meter(), *reading);
+    hints_.observe(device_.meter(), *shared);
     finish_round(LastRound::succeeded);
     if (in_doubt_) {
         read_again_soon();

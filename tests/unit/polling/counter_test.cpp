@@ -150,6 +150,15 @@ TEST_CASE_METHOD(CountingSite, "The counter that format 1 remembers is the last 
     CHECK(records[0].at("previous_time") == "2026-02-28T00:00:00.000Z");
 }
 
+TEST_CASE_METHOD(CountingSite, "A counter that was read while the host's clock was unset has no previous time") {
+    store().outbox().append_to_disk_or_memory("main", {},
+                                              records::texts_of("seen", "main", {{"active_energy_import", "61234@0"}}));
+    start();
+    run_for(30s);
+    REQUIRE(events().size() == 1);
+    CHECK(records[0].at("previous_time").is_null());
+}
+
 TEST_CASE_METHOD(CountingSite, "Counting writes to the disk four times an hour") {
     start();
     std::set<std::string> stored;

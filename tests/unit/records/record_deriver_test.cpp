@@ -219,7 +219,6 @@ TEST_CASE_METHOD(Rig, "No record takes a time from a clock that is unset") {
     CHECK(has(see("live", {{"voltage", 230.F}}), R"({"time":null,"event_type":"window","start":null,"end":null)"));
     start();
     CHECK(has(new_records(), R"("start":"2026-03-01T12:00:00.000Z")"));
-    CHECK(see("energy", {{"energy", 0.0}}).at(0).find(R"("previous_time":null)") != std::string::npos);
 }
 
 TEST_CASE_METHOD(Rig, "A limit is raised after its delay and cleared past its hysteresis") {

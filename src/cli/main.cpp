@@ -78,13 +78,14 @@ void add_scan(CLI::App& app, scan::Options& options) {
     auto& command = *app.add_subcommand("scan", "Find and identify meters, and print a configuration for them");
     add_value(command, "url", options.url, "URL", "rtu:///dev/ttyUSB0, tcp://host:502 or rtu+tcp://host:4001")
         ->required();
-    add_value(command, "--units", options.units, "LIST", "The units to ask, such as 1-10,33");
+    add_value(command, "--units", options.units, "LIST", "Such as 1-10,33; by default 1-32 and factory unit ids");
     add_value(command, "--timeout", options.timeout, "DURATION", "How long to wait for each");
     add_value(command, "--baud", options.baud, "N", "Of a serial line");
     add_value(command, "--framing", options.framing, "F", "Of a serial line");
     command.add_flag("--echo", options.echo, "The adapter returns each request");
     command.add_flag("--try-settings", options.try_settings, "Go through the usual baud rates and framings");
     add_value(command, "--mqtt-url", options.mqtt_url, "URL", "The broker, for the configuration that is printed");
+    add_list(command, "--profile-dir", options.profile_dirs, "DIR", "A folder of your own profiles");
 }
 
 void add_simulate(CLI::App& app, Arguments& arguments) {

@@ -83,7 +83,7 @@ Refusal find_recipients(const config::Bus& bus, std::span<CommandDevice* const> 
                     fmt::format("no device on bus {} that takes {} is online", bus.key, pending.request.command)};
     for (auto* device : devices) {
         const auto* command = device->meter().layout()->find_command(pending.request.command);
-        if (device->state() == DeviceState::offline || command == nullptr || !command->broadcast) {
+        if (device->is_offline() || command == nullptr || !command->broadcast) {
             continue;
         }
         Plan plan;

@@ -6,7 +6,7 @@
 namespace m2m::commands {
 
 /// The life cycle of a device. docs/architecture.md says what runs in each state.
-enum class DeviceState { identifying, starting, ready, offline };
+enum class DeviceState { identifying, starting, ready, offline, wrong_profile };
 
 /// What a command may have changed in a meter.
 struct Effects {
@@ -27,6 +27,7 @@ public:
 
     virtual devices::Meter& meter() = 0;
     virtual DeviceState state() const = 0;
+    bool is_offline() const { return state() == DeviceState::offline || state() == DeviceState::wrong_profile; }
 
     /// Makes one step toward having every entry of the meter's logs safely on disk. `restart` begins a new round.
     /// It is a failure if the meter withholds one of the `needed` logs.

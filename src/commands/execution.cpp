@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "devices/profile_check.hpp"
+
 namespace m2m::commands {
 namespace {
 
@@ -127,7 +129,11 @@ std::optional<Outcome> Execution::step() {
 }
 
 std::optional<Outcome> Execution::prepare() {
-    if (device_.state() == DeviceState::offline) {
+    if (const auto* problem = devices::wrong_profile_of(device_.meter());
+        problem != nullptr && device_.state() == DeviceState::wrong_profile) {
+        return Outcome{ResultCode::device_offline, "nothing was written, because " + problem->message};
+    }
+    if (device_.is_offline()) {
         return Outcome{ResultCode::device_offline,
                        fmt::format("device {} does not answer, so nothing was written", command_.request.target)};
     }
@@ -199,7 +205,7 @@ std::optional<Outcome> Execution::write() {
 }
 
 std::optional<Outcome> Execution::read_back() {
-    if (device_.state() == DeviceState::offline) {
+    if (device_.is_offline()) {
         return cut_short("the meter no longer answers");
     }
     auto evidence = read_effect(device_, plan_, previous_, written_at_);

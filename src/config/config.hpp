@@ -102,6 +102,7 @@ struct Device {
     Duration timeout{500};
     TimeZone time_zone;
     int offline_after = 3;  ///< failed requests in a row
+    bool verify_profile = true;
 
     /// The interval of each group that is polled, and of `logs`. It may name groups that the profile lacks.
     std::map<std::string, Duration, std::less<>> poll;

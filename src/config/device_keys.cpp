@@ -72,6 +72,9 @@ public:
         device_.offline_after =
             static_cast<int>(table_["offline_after"].integer(1, 1000).value_or(device_.offline_after));
         device_.time_zone = table_["time_zone"].parsed(parse_time_zone).value_or(TimeZone{});
+        if (!device_.options.contains("verify_profile")) {
+            device_.verify_profile = table_["verify_profile"].flag().value_or(true);
+        }
         read_publishing();
         device_.allow = read_permissions(table_["allow"], false);
         device_.allow_destructive = read_permissions(table_["allow_destructive"], true);
@@ -81,6 +84,7 @@ public:
 private:
     void read_options() {
         std::vector<std::string_view> keys{common_device_keys.begin(), common_device_keys.end()};
+        keys.emplace_back("verify_profile");
         if (names_ == nullptr) {
             keys.emplace_back("wiring");
             table_.expect_table(keys);

@@ -17,14 +17,25 @@ Identification::Identification(const Meter& meter)
       stage_(meter_.layout()->setup_group().points.empty() ? Stage::contact : Stage::setup) {}
 
 modbus::Result<bool> Identification::step() {
-    const auto stepped = stage_ == Stage::contact    ? make_contact()
-                         : stage_ == Stage::setup    ? read_setup()
-                         : stage_ == Stage::identity ? read_identity()
-                                                     : ask_adapter();
-    if (!stepped) {
-        return stepped.fault();
+    // The rules wait for an answer, because only the profile's own registers show whether the meter is there.
+    if (has_answered_) {
+        if (auto checked = profile_check_.check_rules(); !checked || !*checked) {
+            return checked;
+        }
     }
     if (stage_ != Stage::complete) {
+        const auto stepped = stage_ == Stage::contact    ? make_contact()
+                             : stage_ == Stage::setup    ? read_setup()
+                             : stage_ == Stage::identity ? read_identity()
+                                                         : ask_adapter();
+        // Another kind of meter may refuse the function of the first request, which is then repeated after the rules.
+        if (!stepped && (has_answered_ || stepped.fault().exception != modbus::illegal_function)) {
+            return stepped.fault();
+        }
+        has_answered_ = true;
+        return false;
+    }
+    if (!profile_check_.check_values()) {
         return false;
     }
     meter_.set_identity(std::move(identity_));

@@ -28,8 +28,7 @@ bool CommandJob::can_start(const commands::Request& request) const {
 }
 
 Instant CommandJob::ready_at() const {
-    return device_ != nullptr && device_->state() != Device::State::offline ? bus_.link.ready_at(device_->config().unit)
-                                                                            : Instant{};
+    return device_ != nullptr && !device_->is_offline() ? bus_.link.ready_at(device_->config().unit) : Instant{};
 }
 
 void CommandJob::step() {

@@ -105,14 +105,15 @@ void Device::end_start_if_done() {
 
 void Device::on_answer() {
     availability_.on_answer();
-    if (state_ == State::offline) {
+    // A device with a wrong profile keeps its state during a probe, unless the right meter has been found.
+    if (state_ == State::offline || (is_offline() && devices::wrong_profile_of(meter_) == nullptr)) {
         state_ = State::identifying;
     }
     end_start_if_done();
 }
 
 void Device::on_command_request(const modbus::Fault* fault) {
-    if (state_ == State::offline) {
+    if (is_offline()) {
         return;
     }
     if (fault == nullptr) {
@@ -132,7 +133,7 @@ void Device::on_fault(const DeviceJob* job, const modbus::Fault& fault, std::str
             availability_.on_failure();
             main_->schedule().ask(now());
         }
-    } else if (availability_.on_failure() || gives_up || state_ == State::offline) {
+    } else if (availability_.on_failure() || gives_up || is_offline()) {
         return give_up(fault, doing);
     }
     report(fault, doing);
@@ -140,10 +141,19 @@ void Device::on_fault(const DeviceJob* job, const modbus::Fault& fault, std::str
 
 void Device::give_up(const modbus::Fault& fault, std::string_view doing) {
     report(fault, doing);
+    go_offline(State::offline, fault);
+}
+
+void Device::on_wrong_profile() {
+    availability_.on_answer();
+    go_offline(State::wrong_profile, {modbus::FaultKind::refused, devices::wrong_profile_of(meter_)->message});
+}
+
+void Device::go_offline(State state, const modbus::Fault& fault) {
     if (!availability_.is_backing_off()) {
         log::warning("device \"{}\" is offline", key());
     }
-    state_ = State::offline;
+    state_ = state;
     postponed_groups_.clear();
     logs_.reset();
     for (auto& group : groups_) {
@@ -160,7 +170,7 @@ void Device::report(const modbus::Fault& fault, std::string_view doing) {
 
 void Device::ask(const std::string& group) {
     constexpr std::size_t most_postponed = 64;
-    if (state_ == State::offline) {
+    if (is_offline()) {
         // The user may know that the meter is back. But each probe of a dead meter costs the others a timeout.
         if (now() >= next_asked_probe_) {
             next_asked_probe_ = now() + std::chrono::seconds{5};
@@ -187,7 +197,7 @@ void Device::on_write(const commands::Effects& effects) {
     if (effects.logs || effects.setup) {
         meter_.adapter().restart_logs();
     }
-    if (effects.setup && state_ != State::offline) {
+    if (effects.setup && !is_offline()) {
         on_setup_in_doubt();
         identify_.suspend();
     }
@@ -195,7 +205,7 @@ void Device::on_write(const commands::Effects& effects) {
 
 void Device::refresh(const commands::Effects& effects) {
     on_write(effects);
-    if (state_ == State::offline) {
+    if (is_offline()) {
         return;
     }
     if (effects.setup) {

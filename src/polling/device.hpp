@@ -65,11 +65,13 @@ public:
     void on_fault(const DeviceJob* job, const modbus::Fault& fault, std::string_view doing, bool gives_up);
     /// Takes the device offline.
     void give_up(const modbus::Fault& fault, std::string_view doing);
+    void on_wrong_profile();
 
 private:
     Instant now() const { return meter_.clock().now(); }
     void on_command_request(const modbus::Fault* fault) override;
     void make_group_jobs();
+    void go_offline(State state, const modbus::Fault& fault);
     void report(const modbus::Fault& fault, std::string_view doing);
 
     BusContext& bus_;

@@ -45,7 +45,9 @@ modbus::Result<bool> IdentifyJob::check_setup() {
 
 void IdentifyJob::step() {
     const auto complete = identification_ ? identification_->step() : check_setup();
-    if (!complete) {
+    if (identification_ && identification_->has_wrong_profile()) {
+        device_.on_wrong_profile();
+    } else if (!complete) {
         schedule().resume(now() + retry_pause);
         if (device_.is_polled()) {
             // While the groups answer, a check that fails waits for its next round.

@@ -2,6 +2,7 @@
 
 #include <fmt/core.h>
 
+#include "base/log.hpp"
 #include "base/text.hpp"
 #include "document/text_file.hpp"
 #include "profile/loader/draft.hpp"
@@ -47,6 +48,7 @@ Catalog::Catalog(const std::vector<std::filesystem::path>& folders) {
     for (const auto& folder : folders) {
         add_folder(folder);
     }
+    recognitions_ = std::async(std::launch::deferred, [catalog = *this] { return catalog.load_recognitions(); });
 }
 
 std::vector<std::string> Catalog::names() const {
@@ -68,9 +70,9 @@ std::shared_ptr<const Profile> Catalog::find(std::string_view name) {
     return profile;
 }
 
-std::shared_ptr<const Profile> Catalog::parse(std::string_view bytes, const std::filesystem::path& file) {
+std::vector<document::Document> Catalog::read_chain(std::string_view bytes, const std::filesystem::path& file,
+                                                    document::Mistakes& mistakes) const {
     constexpr std::size_t longest_chain = 16;
-    document::Mistakes mistakes;
     std::vector<document::Document> files;
     files.emplace_back(bytes, file.string(), mistakes);
 
@@ -96,8 +98,34 @@ std::shared_ptr<const Profile> Catalog::parse(std::string_view bytes, const std:
         name = parent;
     }
     std::reverse(files.begin(), files.end());
+    return files;
+}
 
+std::vector<Recognition> Catalog::load_recognitions() const {
+    std::vector<Recognition> all;
+    for (const auto& name : names()) {
+        try {
+            document::Mistakes mistakes;
+            const auto files = own_.contains(name)
+                                   ? read_chain(document::read_file(own_.at(name)), own_.at(name), mistakes)
+                                   : read_chain(built_in_.at(name).text, built_in_.at(name).name, mistakes);
+            auto recognition = loader::load_recognition(files, name, mistakes);
+            mistakes.throw_if_any();
+            all.push_back(std::move(recognition));
+        } catch (const UsageError& error) {
+            log::warning("the profile \"{}\" cannot be used to recognise meters: {}", name, error.what());
+        }
+    }
+    return all;
+}
+
+std::shared_ptr<const Profile> Catalog::parse(std::string_view bytes, const std::filesystem::path& file) {
+    document::Mistakes mistakes;
+    const auto files = read_chain(bytes, file, mistakes);
+    auto recognition = loader::load_recognition(files, profile_name_of(file), mistakes);
     auto profile = loader::load_profile(files, mistakes);
+    profile.recognition = std::move(recognition);
+    profile.all_recognitions = recognitions_;
     profile.name = profile_name_of(file);
     profile.fingerprint = profile.fingerprint * 31 + std::hash<std::string>{}(profile.name);
     return std::make_shared<const Profile>(std::move(profile));

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "base/embedded_file.hpp"
+#include "document/document.hpp"
 #include "profile/profile.hpp"
 
 namespace m2m::profile {
@@ -26,12 +27,20 @@ public:
     /// A profile from the bytes of a file; `file` names it, and appears in errors. Throws UsageError.
     std::shared_ptr<const Profile> parse(std::string_view bytes, const std::filesystem::path& file);
 
+    /// The rules of all profiles that have no mistake in them. No points are loaded for this.
+    const Recognitions& recognitions() const { return recognitions_; }
+
 private:
+    /// The file and those that it extends, beginning with the one that extends no other.
+    std::vector<document::Document> read_chain(std::string_view bytes, const std::filesystem::path& file,
+                                               document::Mistakes& mistakes) const;
+    std::vector<Recognition> load_recognitions() const;
     void add_folder(const std::filesystem::path& folder);
 
     std::map<std::string, EmbeddedFile> built_in_;
     std::map<std::string, std::filesystem::path> own_;
     std::map<std::string, std::shared_ptr<const Profile>> loaded_;
+    Recognitions recognitions_;
 };
 
 }  // namespace m2m::profile

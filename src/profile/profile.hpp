@@ -5,6 +5,7 @@
 
 #include "profile/command.hpp"
 #include "profile/point.hpp"
+#include "profile/recognition.hpp"
 
 namespace m2m::profile {
 
@@ -49,6 +50,9 @@ struct Profile {
 
     std::vector<Point> points;  ///< in the order of the file
     std::vector<Command> commands;
+
+    Recognition recognition;
+    Recognitions all_recognitions;  ///< of its catalog
 
     bool has_function(int code) const { return std::ranges::find(functions, code) != functions.end(); }
 };

@@ -4,14 +4,16 @@
 #include <vector>
 
 #include "modbus/link.hpp"
+#include "profile/recognition.hpp"
 
 namespace m2m::scan {
 
 /// A unit that answered.
 struct FoundUnit {
     std::uint8_t unit = 1;
-    std::string profile;  ///< empty if no built-in profile fits
-    std::string model;    ///< for people
+    /// The profiles that fit. There are several if the rules cannot tell them apart.
+    std::vector<std::string> profiles;
+    std::string model;  ///< for people
     /// Comments for its table in the configuration.
     std::vector<std::string> notes;
 };
@@ -19,7 +21,7 @@ struct FoundUnit {
 /// Asks with one read. Any answer counts, an exception too; the fault says what happened instead.
 modbus::Result<> probe_unit(modbus::Link& link, modbus::Unit unit);
 
-/// Identifies the model by reads alone. A device that merely answers everything stays unknown.
-FoundUnit recognize(modbus::Link& link, modbus::Unit unit);
+/// Identifies the model by reads alone. Throws std::runtime_error if the line is lost.
+FoundUnit recognize(modbus::Link& link, modbus::Unit unit, std::span<const profile::Recognition> profiles);
 
 }  // namespace m2m::scan

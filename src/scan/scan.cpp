@@ -12,6 +12,7 @@
 #include "base/text.hpp"
 #include "base/usage_error.hpp"
 #include "config/config.hpp"
+#include "profile/catalog.hpp"
 #include "scan/recognition.hpp"
 
 namespace m2m::scan {
@@ -20,13 +21,39 @@ namespace {
 using modbus::Endpoint;
 using modbus::FaultKind;
 using modbus::Transport;
+using Profiles = std::span<const profile::Recognition>;
 
 /// The most common first.
 constexpr std::array usual_baud_rates{19200, 9600, 38400, 115200, 57600, 4800, 2400, 1200};
 constexpr std::array<modbus::Framing, 4> usual_framings{{{'E', 1}, {'N', 1}, {'N', 2}, {'O', 1}}};
 constexpr Duration max_scan_timeout{60'000};
 
-std::set<std::uint8_t> parse_units(std::string_view text, Transport transport) {
+/// Each item once, the most frequent first.
+template <typename T>
+std::vector<T> by_frequency(const std::vector<T>& items) {
+    std::vector<T> distinct;
+    for (const T& item : items) {
+        add_once(distinct, item);
+    }
+    std::ranges::stable_sort(distinct, std::greater{}, [&](const T& item) { return std::ranges::count(items, item); });
+    return distinct;
+}
+
+std::vector<std::uint8_t> default_units(Profiles profiles, Transport transport) {
+    std::vector<std::uint8_t> units{1};
+    for (const auto& profile : profiles) {
+        // A gateway may take 255 for itself, or pass it on to a meter that would then be listed twice.
+        std::ranges::copy_if(profile.factory.units, std::back_inserter(units),
+                             [transport](std::uint8_t unit) { return unit <= 247 || transport == Transport::rtu; });
+    }
+    units = by_frequency(units);
+    for (std::uint8_t unit = 2; unit <= 32; ++unit) {
+        add_once(units, unit);
+    }
+    return units;
+}
+
+std::vector<std::uint8_t> parse_units(std::string_view text, Transport transport) {
     const auto number = [&](std::string_view digits) {
         const auto unit = parse_exactly<std::uint8_t>(trim(digits));
         if (!unit) {
@@ -53,7 +80,7 @@ std::set<std::uint8_t> parse_units(std::string_view text, Transport transport) {
     if (units.empty()) {
         throw UsageError(fmt::format(R"("{}" has no unit of a serial line; those are 1 to 247, and 255)", text));
     }
-    return units;
+    return {units.begin(), units.end()};
 }
 
 Duration parse_timeout(std::string_view text) {
@@ -64,11 +91,11 @@ Duration parse_timeout(std::string_view text) {
     return timeout;
 }
 
-/// On a terminal, a line of progress is overwritten by the next.
+/// On a terminal, a line of progress is overwritten by the next. Elsewhere it is left out.
 void report(std::string_view line, bool passing = false) {
     if (isatty(STDERR_FILENO) != 0) {
         fmt::print(stderr, "\r\033[K{}{}", line, passing ? "" : "\n");
-    } else {
+    } else if (!passing) {
         fmt::print(stderr, "{}\n", line);
     }
 }
@@ -94,19 +121,21 @@ modbus::Result<> probe_with_retry(modbus::Link& link, modbus::Unit unit, bool wa
 
 /// A meter with its own Ethernet port often answers for every unit id, and must be listed only once. No meter behind
 /// a gateway can have the two ids that are tried here.
-bool answers_for_any_unit(modbus::Link& link, const FoundUnit& found, Duration timeout) {
+bool answers_for_any_unit(modbus::Link& link, const FoundUnit& found, Duration timeout, Profiles profiles) {
     return std::ranges::all_of(std::array<std::uint8_t, 2>{252, 253}, [&](std::uint8_t id) {
-        return probe_unit(link, {id, timeout}) && recognize(link, {id, timeout}).model == found.model;
+        return probe_unit(link, {id, timeout}) && recognize(link, {id, timeout}, profiles).model == found.model;
     });
 }
 
-Pass scan_units(const Endpoint& endpoint, const std::set<std::uint8_t>& units, Duration timeout) {
+Pass scan_units(const Endpoint& endpoint, const std::vector<std::uint8_t>& units, Duration timeout, Profiles profiles) {
     const bool serial = endpoint.transport == Transport::rtu;
     report(fmt::format("Scanning {}{}", to_url(endpoint),
                        serial ? fmt::format(" at {} {}", endpoint.baud, to_text(endpoint.framing)) : ""));
     const auto link = modbus::make_link("line", endpoint);
     Pass pass;
-    for (const std::uint8_t id : units) {
+    for (std::size_t index = 0; index < units.size(); ++index) {
+        const std::uint8_t id = units[index];
+        report(fmt::format("Asking unit {} ({} of {})", id, index + 1, units.size()), true);
         const auto answer = probe_with_retry(*link, {id, timeout}, pass.opened);
         if (!answer && answer.fault().kind == FaultKind::unreachable && !answer.fault().sent) {
             if (pass.opened) {
@@ -120,36 +149,48 @@ Pass scan_units(const Endpoint& endpoint, const std::set<std::uint8_t>& units, D
         if (!answer) {
             const modbus::Fault& fault = answer.fault();
             const bool absent = fault.kind == FaultKind::timeout || fault.kind == FaultKind::gateway;
-            report(fmt::format("unit {}: {}", id, absent ? "no reply" : fault.message), absent);
+            if (!absent) {
+                report(fmt::format("unit {}: {}", id, fault.message));
+            }
             if (pass.reason.message.empty() || !absent) {
                 pass.reason = fault;
             }
             continue;
         }
-        FoundUnit& found = pass.findings.emplace_back(recognize(*link, {id, timeout}));
+        FoundUnit& found = pass.findings.emplace_back(recognize(*link, {id, timeout}, profiles));
         report(fmt::format("unit {}: {}", id, found.model));
         if (endpoint.transport == Transport::tcp && pass.findings.size() == 1 && units.size() > 1 &&
-            answers_for_any_unit(*link, found, timeout)) {
+            answers_for_any_unit(*link, found, timeout, profiles)) {
             found.notes.emplace_back("It answers whatever the unit, so it is listed once.");
             break;
         }
     }
+    std::ranges::sort(pass.findings, {}, &FoundUnit::unit);
     pass.echo = link->traffic().echo;
     return pass;
 }
 
-std::vector<Endpoint> other_settings(const Endpoint& given) {
+/// The profiles' factory settings come first.
+std::vector<Endpoint> other_settings(const Endpoint& given, Profiles profiles) {
+    const auto with = [&given](int baud, modbus::Framing framing) {
+        Endpoint setting = given;
+        setting.baud = baud;
+        setting.framing = framing;
+        return setting;
+    };
     std::vector<Endpoint> settings;
-    for (const int baud : usual_baud_rates) {
-        for (const modbus::Framing framing : usual_framings) {
-            Endpoint setting = given;
-            setting.baud = baud;
-            setting.framing = framing;
-            if (setting != given) {
-                settings.push_back(std::move(setting));
-            }
+    for (const auto& profile : profiles) {
+        if (const auto& factory = profile.factory; factory.baud != 0) {
+            settings.push_back(with(modbus::checked_baud(factory.baud), modbus::parse_framing(factory.framing)));
         }
     }
+    settings = by_frequency(settings);
+    for (const int baud : usual_baud_rates) {
+        for (const modbus::Framing framing : usual_framings) {
+            add_once(settings, with(baud, framing));
+        }
+    }
+    std::erase(settings, given);
     return settings;
 }
 
@@ -185,14 +226,23 @@ std::string bus_table(const Endpoint& endpoint, Duration timeout) {
 
 std::string device_table(const FoundUnit& found) {
     std::string text;
-    if (found.profile.empty()) {
+    if (found.profiles.empty()) {
         text = fmt::format(
             "# Unit {} answers, but no built-in profile fits it. docs/profiles.md shows how to write one.\n",
             found.unit);
+    } else if (found.profiles.size() == 1) {
+        text = fmt::format("[device.meter_{0}]\nbus = \"line\"\nunit = {0}\nprofile = {1}\nname = {2}\n", found.unit,
+                           toml_string(found.profiles.front()),
+                           toml_string(fmt::format("{} (unit {})", found.model, found.unit)));
     } else {
         text = fmt::format(
-            "[device.meter_{0}]\nbus = \"line\"\nunit = {0}\nprofile = \"{1}\"\nname = \"{2} (unit {0})\"\n",
-            found.unit, found.profile, found.model);
+            "# Unit {0} fits several profiles. Remove the # from its table, and from the profile that its label "
+            "names.\n"
+            "# [device.meter_{0}]\n# bus = \"line\"\n# unit = {0}\n",
+            found.unit);
+        for (const std::string& profile : found.profiles) {
+            text += fmt::format("# profile = {}\n", toml_string(profile));
+        }
     }
     for (const std::string& note : found.notes) {
         text += fmt::format("# {}\n", note);
@@ -201,12 +251,17 @@ std::string device_table(const FoundUnit& found) {
 }
 
 /// A whole configuration file for what was found on one line.
-std::string configuration_text(std::string_view mqtt_url, const Endpoint& endpoint, Duration timeout,
-                               const std::vector<FoundUnit>& findings) {
-    std::string text = fmt::format(
-        "# From meter2mqtt scan. A device's key is part of its topics, so rename it before anything relies on them.\n\n"
-        "[mqtt]\nurl = {}\n\n{}",
-        toml_string(mqtt_url), bus_table(endpoint, timeout));
+std::string configuration_text(std::string_view mqtt_url, const std::vector<std::string>& profile_dirs,
+                               const Endpoint& endpoint, Duration timeout, const std::vector<FoundUnit>& findings) {
+    std::string text =
+        "# From meter2mqtt scan. A device's key is part of its topics, so rename it before anything relies on them.\n"
+        "# To get the entries that a meter's logs already hold, add backfill = true to its table.\n\n";
+    if (!profile_dirs.empty()) {
+        const auto quoted = names_of(
+            profile_dirs, [](const std::string& dir) { return toml_string(std::filesystem::absolute(dir).string()); });
+        text += fmt::format("profile_dirs = [{}]\n\n", join(quoted, ", "));
+    }
+    text += fmt::format("[mqtt]\nurl = {}\n\n{}", toml_string(mqtt_url), bus_table(endpoint, timeout));
     for (const FoundUnit& found : findings) {
         text += "\n" + device_table(found);
     }
@@ -220,7 +275,12 @@ bool scan(const Options& options) {
     endpoint.baud = parse_option("--baud", [&] { return modbus::checked_baud(options.baud); });
     endpoint.framing = parse_option("--framing", [&] { return modbus::parse_framing(options.framing); });
     endpoint.echo = options.echo;
-    const auto units = parse_option("--units", [&] { return parse_units(options.units, endpoint.transport); });
+    const profile::Catalog catalog{
+        std::vector<std::filesystem::path>(options.profile_dirs.begin(), options.profile_dirs.end())};
+    const Profiles profiles = catalog.recognitions().get();
+    const auto units = options.units.empty()
+                           ? default_units(profiles, endpoint.transport)
+                           : parse_option("--units", [&] { return parse_units(options.units, endpoint.transport); });
     const Duration timeout = parse_option("--timeout", [&] { return parse_timeout(options.timeout); });
     if (options.try_settings && endpoint.transport != Transport::rtu) {
         throw UsageError("--try-settings: only a serial port has settings to try; a gateway's are set in the gateway");
@@ -230,13 +290,13 @@ bool scan(const Options& options) {
         throw UsageError(fmt::format(R"("{}" is not a broker's URL; write mqtt://host:1883)", mqtt_url));
     }
 
-    Pass pass = scan_units(endpoint, units, timeout);
+    Pass pass = scan_units(endpoint, units, timeout, profiles);
     if (!pass.opened) {
         throw std::runtime_error(pass.reason.message);
     }
     if (options.try_settings && pass.findings.empty()) {
-        for (const Endpoint& setting : other_settings(endpoint)) {
-            Pass next = scan_units(setting, units, timeout);
+        for (const Endpoint& setting : other_settings(endpoint, profiles)) {
+            Pass next = scan_units(setting, units, timeout, profiles);
             if (!next.opened) {
                 report(next.reason.message);
             } else if (!next.findings.empty()) {
@@ -256,7 +316,7 @@ bool scan(const Options& options) {
 
     report(fmt::format("Found {} {}.", pass.findings.size(), pass.findings.size() == 1 ? "device" : "devices"));
     endpoint.echo = pass.echo;
-    fmt::print("{}", configuration_text(mqtt_url, endpoint, timeout, pass.findings));
+    fmt::print("{}", configuration_text(mqtt_url, options.profile_dirs, endpoint, timeout, pass.findings));
     return true;
 }
 

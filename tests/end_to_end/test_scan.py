@@ -66,7 +66,7 @@ def test_each_meter_is_identified_by_reads_and_the_configuration_works(simulator
     done = scan(line.url, units="1-7")
 
     assert profiles(done) == METERS
-    assert "unit 6: no reply" in done.stderr
+    assert "unit 6" not in done.stderr
     assert "unit 7: Camille Bauer A230" in done.stderr
     assert {frame["request"][:2] for frame in line.frames()} == {"03", "11"}
 
@@ -199,7 +199,7 @@ def test_a_silent_line_is_explained(simulator):
     line = simulator("40=janitza-umg96-s2", listen="pty")
     done = meter2mqtt("scan", line.url, "--units", "1-3", "--timeout", "20ms")
     assert (done.returncode, done.stdout) == (1, "")
-    assert "unit 3: no reply" in done.stderr
+    assert "Nothing answered" in done.stderr
     assert "more units" in done.stderr
 
 

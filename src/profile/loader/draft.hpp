@@ -79,6 +79,10 @@ struct Row {
 /// Reads the files in turn, from the one that extends no other. Throws UsageError.
 Profile load_profile(std::span<const document::Document> files, document::Mistakes& mistakes);
 
+/// Reads only how the meters of the profile `name` are recognised. It notes mistakes, and does not throw them.
+Recognition load_recognition(std::span<const document::Document> files, const std::string& name,
+                             document::Mistakes& mistakes);
+
 // The stages of load_profile().
 
 /// What is said of the meter as a whole; for each key the last file that has it counts.

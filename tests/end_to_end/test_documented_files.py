@@ -14,7 +14,7 @@ import pytest
 from harness.process import ROOT, meter2mqtt
 
 BUILT_IN = sorted((path.stem for path in (ROOT / "config/profiles").glob("*.toml")), reverse=True)
-PROFILE_TABLES = {"block", "command", "repeat", "enum", "condition", "option", "parameters"}
+PROFILE_TABLES = {"block", "command", "repeat", "enum", "condition", "option", "parameters", "recognize"}
 TOP_KEYS = {"state_dir", "outbox_size", "profile_dirs", "mqtt", "home_assistant", "http", "log", "commands", "device"}
 
 

@@ -68,7 +68,7 @@ def test_clearing_the_logger_of_an_a210_reads_it_first(raw_meter, bridge, client
 
 def test_the_logger_of_an_unknown_model_is_left_alone_with_a_warning(raw_meter, bridge):
     meter = emmod201(raw_meter, "A240")
-    running = bridge(bus(meter.url) + device("main", "camille-bauer-emmod201"))
+    running = bridge(bus(meter.url) + device("main", "camille-bauer-emmod201", extra="verify_profile = false"))
     running.process.wait_log("the logger is not read")
     assert [read for read in meter.reads() if read[0] >= 950] == []
 

@@ -102,7 +102,7 @@ def check(meter, configure):
     """Reads the groups, compares the points that `expected` names, and returns them all."""
 
     def read(groups, expected):
-        states = configure(tables(meter)).read("main", *groups)
+        states = configure(tables(meter, extra="verify_profile = false")).read("main", *groups)
         points = {name: value for state in states.values() for name, value in state.items()}
         assert {name: points.get(name, "absent") for name in expected} == expected
         for address, count in meter.reads():

@@ -119,7 +119,7 @@ def test_every_row_is_at_its_address(configure, meter):
 
 
 def test_live_is_two_requests(configure, meter):
-    configure(tables(meter)).read("main", "live")
+    configure(bus(meter.url) + device("main", "janitza-umg96-pa", extra="verify_profile = false")).read("main", "live")
     assert set(meter.reads()) == {(1000, 58), (1214, 36)}
 
 

@@ -86,7 +86,8 @@ def test_every_float_is_at_its_address(configure, meter, group):
 
 
 def test_live_is_one_request_of_45_values(configure, meter):
-    assert len(read(configure, meter, "live")) == 45
+    state = configure(tables(meter, "verify_profile = false")).read("main", "live")["live"]
+    assert len(state.keys() - {"time"}) == 45
     assert {span for span in meter.reads() if 1000 <= span[0] < 20000} == {(1000, 90)}
 
 

@@ -154,7 +154,8 @@ std::vector<http::BusStatus> BusWorkers::status() const {
         // One step of a command may make a few dozen requests, and each may take almost a timeout.
         Duration longest_step = std::chrono::minutes{1};
         for (const auto& publisher : details[index].second) {
-            longest_step = std::max(longest_step, 50 * bus.devices.emplace_back(publisher->status()).config->timeout);
+            const auto& device = *bus.devices.emplace_back(publisher->status()).config;
+            longest_step = std::max(longest_step, 50 * (device.timeout + device.request_delay));
         }
         bus.alive = SteadyClock::now() - details[index].first < longest_step;
     }

@@ -38,7 +38,9 @@ std::string describe_grants(const config::Device& device) {
 std::string describe_bus(const config::Bus& bus) {
     const auto load = config::predicted_load(bus);
     auto text = fmt::format("bus {}: {}", bus.key, modbus::to_url(bus.endpoint));
-    text += load ? fmt::format(", {} baud, {}\n", bus.endpoint.baud, modbus::to_text(bus.endpoint.framing)) : "\n";
+    text += bus.endpoint.transport == modbus::Transport::rtu
+                ? fmt::format(", {} baud, {}\n", bus.endpoint.baud, modbus::to_text(bus.endpoint.framing))
+                : "\n";
 
     const auto polls = config::planned_polls(bus);
     for (const auto& device : bus.devices) {

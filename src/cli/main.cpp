@@ -46,6 +46,13 @@ CLI::App& add_configured(CLI::App& app, Arguments& arguments, const char* name, 
     return command;
 }
 
+std::array<CLI::Option*, 4> add_line_options(CLI::App& command, modbus::LineOptions& line) {
+    return {add_value(command, "--request-delay", line.request_delay, "DURATION", "The silence before each request"),
+            add_value(command, "--connect-delay", line.connect_delay, "DURATION", "The pause after connecting"),
+            add_value(command, "--rs485", line.rs485, "MODE", "auto, kernel, rts_high or rts_low"),
+            command.add_flag("--lenient-header", line.lenient_header, "Tolerate mistakes in Modbus TCP headers")};
+}
+
 void add_read(CLI::App& app, Arguments& arguments) {
     auto& options = arguments.read;
     auto& command = add_configured(app, arguments, "read", "Read a meter once, with no broker");
@@ -65,6 +72,9 @@ void add_read(CLI::App& app, Arguments& arguments) {
     add_value(command, "--framing", options.framing, "F", "Of a serial line")->needs(url);
     add_value(command, "--timeout", options.timeout, "DURATION", "How long to wait for a reply")->needs(url);
     command.add_flag("--echo", options.echo, "The adapter returns each request")->needs(url);
+    for (auto* option : add_line_options(command, options.line)) {
+        option->needs(url);
+    }
 }
 
 void add_profiles(CLI::App& app, Arguments& arguments) {
@@ -83,6 +93,7 @@ void add_scan(CLI::App& app, scan::Options& options) {
     add_value(command, "--baud", options.baud, "N", "Of a serial line");
     add_value(command, "--framing", options.framing, "F", "Of a serial line");
     command.add_flag("--echo", options.echo, "The adapter returns each request");
+    add_line_options(command, options.line);
     command.add_flag("--try-settings", options.try_settings, "Go through the usual baud rates and framings");
     add_value(command, "--mqtt-url", options.mqtt_url, "URL", "The broker, for the configuration that is printed");
 }

@@ -123,6 +123,10 @@ private:
         text("adapter", adapter_names.at(static_cast<std::size_t>(profile_.adapter)));
         json_.field("address_base", std::int64_t{profile_.address_base});
         orders(profile_.word_order, profile_.byte_order);
+        for (const auto& [key, time] :
+             {std::pair{"request_delay", profile_.request_delay}, {"min_timeout", profile_.min_timeout}}) {
+            text(key, time == Duration::zero() ? "" : format_duration(time));
+        }
         integers("functions", profile_.functions);
         json_.field("max_registers", std::int64_t{profile_.max_registers});
         objects("readable", profile_.readable, [this](const ReadableSpan& readable) {

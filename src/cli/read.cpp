@@ -38,6 +38,7 @@ ReadTarget target_at_url(const ReadOptions& options) {
     target.endpoint.baud = modbus::checked_baud(options.baud);
     target.endpoint.framing = modbus::parse_framing(options.framing);
     target.endpoint.echo = options.echo;
+    options.line.apply_to(target.endpoint);
     const int lowest = target.endpoint.transport == modbus::Transport::tcp ? 0 : 1;
     if (options.unit < lowest || options.unit > 255) {
         throw UsageError(fmt::format("--unit: {} is not between {} and 255", options.unit, lowest));
@@ -158,14 +159,14 @@ Sampler raw_sampler(modbus::Link& link, const config::Device& device, const Read
     const int base = device.profile ? device.profile->address_base : 0;
     const auto span =
         parse_raw_span(options.raw, options.table, base, device.profile ? device.profile->max_registers : 125);
-    return
-        [&link, base, span, json, unit = modbus::Unit{device.unit, device.timeout}]() -> modbus::Result<std::string> {
-            const auto words = link.read(unit, span);
-            if (!words) {
-                return words.fault();
-            }
-            return json ? raw_as_json(span, base, *words) : raw_as_table(span, base, *words);
-        };
+    return [&link, base, span, json,
+            unit = modbus::Unit{device.unit, device.timeout, device.request_delay}]() -> modbus::Result<std::string> {
+        const auto words = link.read(unit, span);
+        if (!words) {
+            return words.fault();
+        }
+        return json ? raw_as_json(span, base, *words) : raw_as_table(span, base, *words);
+    };
 }
 
 void watch(const Sampler& sample, const std::string& label, Duration interval, bool redraw,

@@ -4,6 +4,8 @@
 #include <string>
 #include <vector>
 
+#include "modbus/line_options.hpp"
+
 namespace m2m::cli {
 
 /// The command line of `meter2mqtt read`, as typed.
@@ -24,6 +26,7 @@ struct ReadOptions {
     std::string framing = "8E1";
     std::string timeout = "500ms";
     bool echo = false;
+    modbus::LineOptions line;
 };
 
 /// Throws UsageError, or std::runtime_error if the meter does not answer.

@@ -9,11 +9,20 @@
 namespace m2m::config {
 namespace {
 
-std::chrono::microseconds exchange_time(const modbus::Endpoint& line, const Span& read) {
+std::chrono::microseconds exchange_time(const modbus::Endpoint& line, const Span& read, Duration request_delay) {
+    if (line.transport != modbus::Transport::rtu) {
+        return request_delay;
+    }
     constexpr std::size_t request = 8;
     constexpr std::size_t around_reply = 5;
     const std::size_t data = holds_bits(read.table) ? (read.count + 7) / 8 : 2 * read.count;
-    return modbus::wire_time(line, request + around_reply + data) + 2 * modbus::frame_silence(line);
+    const auto silence = modbus::frame_silence(line);
+    return std::max<std::chrono::microseconds>(silence, request_delay) + silence +
+           modbus::wire_time(line, request + around_reply + data);
+}
+
+bool has_pauses(const Bus& bus) {
+    return std::ranges::any_of(bus.devices, [](const Device& device) { return device.request_delay > Duration{}; });
 }
 
 /// The load if no group were polled more often than every `shortest`.
@@ -57,7 +66,7 @@ std::vector<PlannedPoll> planned_polls(const Bus& bus) {
                 poll.reads.push_back(group.reads[index]);
             }
             for (const auto& read : poll.reads) {
-                poll.line_time += exchange_time(bus.endpoint, read);
+                poll.line_time += exchange_time(bus.endpoint, read, device.request_delay);
             }
             polls.push_back(std::move(poll));
         }
@@ -66,7 +75,7 @@ std::vector<PlannedPoll> planned_polls(const Bus& bus) {
 }
 
 std::optional<double> predicted_load(const Bus& bus) {
-    if (bus.endpoint.transport != modbus::Transport::rtu) {
+    if (bus.endpoint.transport != modbus::Transport::rtu && !has_pauses(bus)) {
         return std::nullopt;
     }
     return load_with(planned_polls(bus), {});
@@ -85,10 +94,12 @@ std::optional<std::string> overload_advice(const Bus& bus) {
             settings.insert(fmt::format(R"({} = "{}")", poll.group, format_duration(fitting)));
         }
     }
-    return fmt::format(
-        R"(bus "{}": its polls need {:.0f} % of the line's time at {} baud, so they will come late. )"
-        "These would fit, where a device now has less: poll = {{ {} }}. A higher baud rate or fewer points also help",
-        bus.key, *load * 100, bus.endpoint.baud, join(std::vector(settings.begin(), settings.end()), ", "));
+    const bool serial = bus.endpoint.transport == modbus::Transport::rtu;
+    return fmt::format(R"(bus "{}": its polls need {:.0f} % of the line's time{}, so they will come late. )"
+                       "These would fit, where a device now has less: poll = {{ {} }}. {} or fewer points also help",
+                       bus.key, *load * 100, serial ? fmt::format(" at {} baud", bus.endpoint.baud) : "",
+                       join(std::vector(settings.begin(), settings.end()), ", "),
+                       has_pauses(bus) ? "A shorter request_delay" : "A higher baud rate");
 }
 
 }  // namespace m2m::config

@@ -11,13 +11,14 @@ struct PlannedPoll {
     Duration interval{};
     std::size_t points = 0;
     std::vector<Span> reads;
-    std::chrono::microseconds line_time{};  ///< of all its frames and silences on a serial line
+    std::chrono::microseconds line_time{};  ///< of its pauses, and on a serial line of its frames
 };
 
 /// In the order of the devices, and of their profiles' groups.
 std::vector<PlannedPoll> planned_polls(const Bus& bus);
 
-/// The share of a serial line's time that its polls need; above 1 they cannot all be met. Nothing for other buses.
+/// The share of a line's time that its polls need; above 1 they cannot all be met. On a network line only the
+/// pauses are known, and without those there is no prediction.
 std::optional<double> predicted_load(const Bus& bus);
 
 /// If the line cannot meet its intervals, a sentence that says so and names intervals that would fit.

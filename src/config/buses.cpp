@@ -26,6 +26,17 @@ std::string line_identity(const modbus::Endpoint& endpoint) {
     return error ? endpoint.path : port.string();
 }
 
+void read_line_options(const Node& table, modbus::Endpoint& endpoint) {
+    endpoint.request_delay = table["request_delay"].duration({}, modbus::max_request_delay).value_or(Duration{});
+    endpoint.connect_delay = table["connect_delay"].duration({}, modbus::max_connect_delay).value_or(Duration{});
+    const auto parse_rs485 = [&](const std::string& text) { return modbus::parse_rs485(text, endpoint.transport); };
+    endpoint.rs485 = table["rs485"].parsed(parse_rs485).value_or(endpoint.rs485);
+    endpoint.lenient_header = table["lenient_header"].flag().value_or(false);
+    if (endpoint.lenient_header && endpoint.transport != modbus::Transport::tcp) {
+        table["lenient_header"].reject("only the replies on a tcp:// line have a header; remove this key");
+    }
+}
+
 class BusesReader {
 public:
     BusesReader(const Node& profile_dirs, const std::filesystem::path& folder, document::Mistakes& mistakes)
@@ -47,7 +58,8 @@ public:
     void add_bus(const Node& table) {
         auto& entry = buses_.emplace_back(BusEntry{.bus = {.key = table.key()}, .table = &table});
         claim_key(table, bus_keys_);
-        table.expect_table({"url", "baud", "framing", "timeout", "echo", "allow"});
+        table.expect_table({"url", "baud", "framing", "timeout", "echo", "allow", "request_delay", "connect_delay",
+                            "rs485", "lenient_header"});
         const auto& url = table.required("url", R"("tcp://192.168.1.20:502")");
         auto& endpoint = entry.bus.endpoint;
         if (const auto parsed = url.parsed(parse_bus_url)) {
@@ -68,6 +80,7 @@ public:
         }
         endpoint.framing = table["framing"].parsed(modbus::parse_framing).value_or(endpoint.framing);
         endpoint.echo = table["echo"].flag().value_or(false);
+        read_line_options(table, endpoint);
         entry.timeout = table["timeout"].duration(Duration{1}, longest_timeout).value_or(Device{}.timeout);
     }
 
@@ -81,10 +94,15 @@ public:
             device.bus = entry->bus.key;
             device.timeout = entry->timeout;
         }
+        if (device.profile) {
+            device.timeout = std::max(device.timeout, device.profile->min_timeout);
+            device.request_delay = device.profile->request_delay;
+        }
         auto* names =
             device.profile ? &names_.try_emplace(device.profile->name, *device.profile).first->second : nullptr;
         read_device_keys(device, table, names);
         if (entry != nullptr && unit) {
+            device.request_delay = std::max(device.request_delay, entry->bus.endpoint.request_delay);
             check_unit(entry->bus, device.unit, table["unit"]);
             entry->bus.devices.push_back(std::move(device));
         }

@@ -100,6 +100,7 @@ struct Device {
     ProfileRef profile;
     profile::Setup options;  ///< every option of the profile
     Duration timeout{500};
+    Duration request_delay{};  ///< at least the bus's
     TimeZone time_zone;
     int offline_after = 3;  ///< failed requests in a row
 

@@ -69,6 +69,11 @@ public:
         device_.name = table_["name"].text().value_or("");
         device_.name = device_.name.empty() ? device_.key : device_.name;
         device_.timeout = table_["timeout"].duration(1ms, longest_timeout).value_or(device_.timeout);
+        // A profile's option of the same name wins.
+        if (!device_.options.contains("request_delay")) {
+            device_.request_delay =
+                table_["request_delay"].duration(0ms, modbus::max_request_delay).value_or(device_.request_delay);
+        }
         device_.offline_after =
             static_cast<int>(table_["offline_after"].integer(1, 1000).value_or(device_.offline_after));
         device_.time_zone = table_["time_zone"].parsed(parse_time_zone).value_or(TimeZone{});
@@ -81,6 +86,7 @@ public:
 private:
     void read_options() {
         std::vector<std::string_view> keys{common_device_keys.begin(), common_device_keys.end()};
+        keys.emplace_back("request_delay");
         if (names_ == nullptr) {
             keys.emplace_back("wiring");
             table_.expect_table(keys);

@@ -32,7 +32,7 @@ public:
 
     modbus::Link& link() const { return *link_; }
     const Clock& clock() const { return *clock_; }
-    modbus::Unit unit() const { return {config_->unit, config_->timeout}; }
+    modbus::Unit unit() const { return {config_->unit, config_->timeout, config_->request_delay}; }
     profile::DecodeContext decode_context() const { return {layout_->setup(), config_->time_zone, clock_->utc()}; }
 
     /// Reads a group of the layout, with the adapter's preparation and with its counters verified.

@@ -41,8 +41,7 @@ std::string_view connect_advice(int error) {
     switch (error) {
         case ECONNREFUSED:
         case ECONNRESET:
-            return "Check the port, that Modbus is switched on there, and that no other client holds the gateway's "
-                   "only connection";
+            return "Check the port, that Modbus is switched on there, and that it has a connection free";
         case EMFILE:
         case ENFILE:
             return "Raise the limit on open files (ulimit -n)";

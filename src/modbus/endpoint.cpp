@@ -19,6 +19,9 @@ constexpr std::string_view url_forms = "rtu:///dev/ttyUSB0, tcp://host:502 or rt
 constexpr std::array baud_rates{110,   300,    600,    1200,   2400,   4800,   9600,   19200,  38400,
                                 57600, 115200, 230400, 460800, 500000, 576000, 921600, 1000000};
 
+/// In the order of Rs485.
+constexpr std::array<std::string_view, 4> rs485_names{"auto", "kernel", "rts_high", "rts_low"};
+
 std::uint16_t parse_port(std::string_view text, std::string_view url) {
     std::uint16_t port = 0;
     const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), port);
@@ -122,6 +125,17 @@ int checked_baud(std::int64_t baud) {
     return static_cast<int>(baud);
 }
 
+Rs485 parse_rs485(std::string_view text, Transport transport) {
+    const auto* name = std::ranges::find(rs485_names, lower_case(trim(text)));
+    if (name == rs485_names.end()) {
+        throw UsageError(fmt::format(R"("{}" is no RS-485 mode; use one of {})", text, fmt::join(rs485_names, ", ")));
+    }
+    if (name != rs485_names.begin() && transport != Transport::rtu) {
+        throw UsageError("only a serial port has an RS-485 mode; a gateway switches its line by itself");
+    }
+    return static_cast<Rs485>(name - rs485_names.begin());
+}
+
 std::string to_url(const Endpoint& endpoint) {
     if (endpoint.transport == Transport::rtu) {
         return "rtu://" + endpoint.path;
@@ -133,6 +147,10 @@ std::string to_url(const Endpoint& endpoint) {
 
 std::string to_text(Framing framing) {
     return fmt::format("8{}{}", framing.parity, framing.stop_bits);
+}
+
+std::string to_text(Rs485 mode) {
+    return std::string(rs485_names.at(static_cast<std::size_t>(mode)));
 }
 
 std::chrono::microseconds wire_time(const Endpoint& endpoint, std::size_t characters) {

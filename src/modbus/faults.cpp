@@ -11,9 +11,6 @@
 namespace m2m::modbus {
 namespace {
 
-constexpr std::uint8_t gateway_path_unavailable = 0x0A;
-constexpr std::uint8_t gateway_target_silent = 0x0B;
-
 std::string_view exception_text(std::uint8_t code) {
     switch (code) {
         case illegal_function:
@@ -53,22 +50,29 @@ std::string line_settings(const Endpoint& endpoint) {
                : "the baud rate and framing set in the serial server";
 }
 
+std::string header_advice(std::string_view field) {
+    return fmt::format("its header has the wrong {}. If that is always so, set lenient_header = true for this bus",
+                       field);
+}
+
 std::string flaw_text(const Endpoint& endpoint, Flaw flaw) {
     const bool tcp = endpoint.transport == Transport::tcp;
     switch (flaw) {
         case Flaw::cut_short:
             return tcp ? "the reply was cut short. Check the gateway and the network"
-                       : "the reply was cut short. Check the wiring and termination, and that no other program reads "
-                         "the line";
-        case Flaw::wrong_unit:
-            return "another unit answered. Check for a second master on the line, or a meter that needs a longer "
-                   "timeout";
-        case Flaw::wrong_transaction:
-            return "the reply has the wrong transaction id. The gateway mixes up requests; check whether another "
-                   "client uses it";
+                       : "the reply was cut short. Check the wiring and termination";
         case Flaw::mismatch:
-            return "the reply does not match the request in function, length, address or value. Check for a second "
-                   "master on the line";
+            return "the reply does not match the request in function, length, address or value. Check the timeout, "
+                   "and that the profile matches the meter";
+        case Flaw::wrong_unit:
+            return "another unit answered. Check the unit address, and that the timeout is long enough for every "
+                   "meter on the line";
+        case Flaw::no_unit:
+            return header_advice("unit id");
+        case Flaw::wrong_transaction:
+            return header_advice("transaction id");
+        case Flaw::wrong_length:
+            return header_advice("length");
         case Flaw::garbled:
             break;
     }
@@ -136,8 +140,18 @@ Fault timeout_fault(const Endpoint& endpoint, std::uint8_t unit, Duration timeou
             advice += ". A Modbus TCP gateway needs tcp://";
         }
     }
+    if (endpoint.transport != Transport::rtu) {
+        advice += ". A gateway that is deaf just after a connect needs connect_delay";
+    }
     return {FaultKind::timeout,
             fmt::format("no reply from unit {} within {}. {}", unit, format_duration(timeout), advice)};
+}
+
+Fault late_reply_fault(std::uint8_t unit, Duration timeout) {
+    return {
+        FaultKind::timeout,
+        fmt::format("no reply from unit {} within {}, only one to an earlier request. If this recurs, raise timeout",
+                    unit, format_duration(timeout))};
 }
 
 Fault flaw_fault(const Endpoint& endpoint, std::uint8_t unit, Flaw flaw) {
@@ -146,7 +160,8 @@ Fault flaw_fault(const Endpoint& endpoint, std::uint8_t unit, Flaw flaw) {
 
 Fault busy_line_fault() {
     return {FaultKind::corrupt,
-            "the line never falls silent. Check for a second master on it, and for missing bias resistors", 0, false};
+            "the line never falls silent. Check the bias resistors and the baud rate, and that no device sends unasked",
+            0, false};
 }
 
 Fault open_fault(const Endpoint& endpoint, int error) {
@@ -181,6 +196,21 @@ Fault open_fault(const Endpoint& endpoint, int error) {
     }
 }
 
+Fault rs485_fault(const Endpoint& endpoint) {
+    return unreachable(fmt::format(
+        R"(cannot open {} with rs485 = "{}": {}. Remove the key if the port switches by itself, as most USB adapters do)",
+        endpoint.path, to_text(endpoint.rs485),
+        endpoint.rs485 == Rs485::kernel ? "its driver has no RS-485 mode, so it may need rts_high or rts_low"
+                                        : "it has no RTS signal"));
+}
+
+Fault rejection_fault(const Endpoint& endpoint, bool sent) {
+    return unreachable(fmt::format("{} closed the connection before its first reply. If it allows only one, check that "
+                                   "no other client uses it; if it needs a moment after a connect, set connect_delay",
+                                   to_url(endpoint)),
+                       sent);
+}
+
 Fault loss_fault(const Endpoint& endpoint, int error, bool sent) {
     if (endpoint.transport == Transport::rtu) {
         return unreachable(
@@ -188,7 +218,7 @@ Fault loss_fault(const Endpoint& endpoint, int error, bool sent) {
     }
     if (error == ECONNRESET || error == EPIPE) {
         return unreachable(
-            fmt::format("{} closed the connection. Many gateways allow only one; check that no other client uses it",
+            fmt::format("{} closed the connection. If this recurs, check its power supply and its idle timeout",
                         to_url(endpoint)),
             sent);
     }

@@ -34,7 +34,7 @@ Token next_rtu_token(const Expected& expected, ByteView bytes) {
             token = {Token::Kind::damaged, 1};
         } else if (!expected.ended || bytes.size() == size) {
             // Once the input has ended, a frame with more bytes behind it is only data in a truncated reply.
-            return {Token::Kind::reply, size, bytes[0], 0, bytes.subspan(1, pdu_size)};
+            return {Token::Kind::reply, size, bytes[0], std::nullopt, bytes.subspan(1, pdu_size)};
         }
     }
     return unfinished ? unfinished_unless_ended(expected) : token;
@@ -47,6 +47,10 @@ std::size_t tcp_frame_size(ByteView bytes) {
     }
     const std::size_t size = tcp_header_size - 1 + word_at(bytes, 4);
     return size > tcp_header_size && size <= max_frame_size ? size : 0;
+}
+
+bool is_awaited(const Expected& expected, std::uint8_t unit) {
+    return std::ranges::any_of(expected.open, [&](const auto& entry) { return entry.request.unit == unit; });
 }
 
 Token next_tcp_token(const Expected& expected, ByteView bytes) {
@@ -73,10 +77,70 @@ Token next_tcp_token(const Expected& expected, ByteView bytes) {
     // There is no checksum, so only the leftover bytes show that a truncated frame ran into the next.
     const ByteView rest = bytes.subspan(size);
     const bool aligned = rest.size() < tcp_header_size || tcp_frame_size(rest) != 0;
-    if (!aligned || entry->request.unit != unit || !answers(entry->request, pdu)) {
+    const bool fits = std::ranges::any_of(expected.open, [&](const auto& each) {
+        return (each.request.unit == unit || each.may_come_as(unit)) && answers(each.request, pdu);
+    });
+    if (!aligned || !fits || !is_awaited(expected, unit)) {
         return {Token::Kind::damaged, size};
     }
     return {Token::Kind::reply, size, unit, transaction, pdu};
+}
+
+/// Returns the unit id in a header. Some devices always write 0 or 255 there, and then the transaction id tells.
+std::uint8_t lenient_unit(const Expected& expected, ByteView header) {
+    const std::uint8_t unit = header[tcp_header_size - 1];
+    const auto named = std::ranges::find(expected.open, word_at(header, 0),
+                                         [](const auto& entry) { return entry.request.transaction; });
+    return (unit == 0 || unit == 255) && named != expected.open.end() && !is_awaited(expected, unit)
+               ? named->request.unit
+               : unit;
+}
+
+/// Finds a Modbus TCP reply by its unit, function and byte count, as on RTU, and not by the length in its header.
+Token next_lenient_token(const Expected& expected, ByteView bytes) {
+    if (bytes.size() <= tcp_header_size) {
+        return unfinished_unless_ended(expected);
+    }
+    const std::uint8_t unit = lenient_unit(expected, bytes);
+    if (word_at(bytes, 2) != 0 || !is_awaited(expected, unit)) {
+        return noise_byte;
+    }
+    for (const auto& entry : expected.open) {
+        const std::size_t pdu_size =
+            entry.may_come_as(unit) ? fitting_size(entry.request, bytes.subspan(tcp_header_size)) : 0;
+        const std::size_t size = tcp_header_size + pdu_size;
+        if (pdu_size == 0) {
+            continue;
+        }
+        if (bytes.size() < size) {
+            return unfinished_unless_ended(expected);
+        }
+        // Only the CRC from the serial side or the next header may follow. Anything else shows damage.
+        const ByteView rest = bytes.subspan(size);
+        const bool has_crc = rest.size() >= 2 && crc16(bytes.subspan(tcp_header_size - 1, pdu_size + 3)) == 0;
+        if (has_crc || rest.empty() || (rest.size() >= 4 && word_at(rest, 2) == 0)) {
+            return {Token::Kind::reply, size + (has_crc ? 2 : 0), unit, std::nullopt,
+                    bytes.subspan(tcp_header_size, pdu_size)};
+        }
+        return rest.size() < 4 && !expected.ended ? Token{} : Token{Token::Kind::damaged, size};
+    }
+    return noise_byte;
+}
+
+/// Returns the sizes that a PDU with this beginning can have, as a request and as a reply. Zero stands for none.
+std::array<std::size_t, 2> common_pdu_sizes(ByteView pdu) {
+    constexpr std::size_t two_words = 5;
+    const auto function = static_cast<Function>(pdu[0]);
+    if (is_exception(pdu)) {
+        return {0, 2};
+    }
+    if (function == Function::write_coils || function == Function::write_registers) {
+        return {pdu.size() > two_words ? two_words + 1 + pdu[two_words] : 0, two_words};
+    }
+    if (pdu[0] == 0 || function > Function::write_register) {
+        return {};
+    }
+    return {two_words, function > Function::read_input_registers ? two_words : 2 + std::size_t{pdu[1]}};
 }
 
 Flaw diagnose_rtu(const Request& request, ByteView bytes) {
@@ -89,12 +153,16 @@ Flaw diagnose_rtu(const Request& request, ByteView bytes) {
 
 Flaw diagnose_tcp(const Request& request, ByteView bytes) {
     const bool ours = bytes.size() >= 2 && word_at(bytes, 0) == request.transaction;
+    const std::array open{OutstandingRequest{request}};
+    if (next_lenient_token({Transport::tcp, open, {}, true}, bytes).kind == Token::Kind::reply) {
+        if (!ours) {
+            return Flaw::wrong_transaction;
+        }
+        return bytes[tcp_header_size - 1] == request.unit ? Flaw::wrong_length : Flaw::no_unit;
+    }
     const std::size_t size = tcp_frame_size(bytes);
     if (size == 0) {
         return ours && bytes.size() < tcp_header_size ? Flaw::cut_short : Flaw::garbled;
-    }
-    if (!ours) {
-        return Flaw::wrong_transaction;
     }
     if (bytes.size() < size) {
         return Flaw::cut_short;
@@ -129,11 +197,34 @@ Token next_token(const Expected& expected, ByteView bytes) {
             return {};
         }
     }
-    return expected.transport == Transport::tcp ? next_tcp_token(expected, bytes) : next_rtu_token(expected, bytes);
+    if (expected.transport != Transport::tcp) {
+        return next_rtu_token(expected, bytes);
+    }
+    return expected.lenient_header ? next_lenient_token(expected, bytes) : next_tcp_token(expected, bytes);
 }
 
 Flaw diagnose(Transport transport, const Request& request, ByteView bytes) {
     return transport == Transport::tcp ? diagnose_tcp(request, bytes) : diagnose_rtu(request, bytes);
+}
+
+bool holds_foreign_frame(const Expected& expected, ByteView bytes) {
+    const bool tcp = expected.transport == Transport::tcp;
+    const std::size_t head = tcp ? tcp_header_size : 1;
+    const std::size_t overhead = tcp ? tcp_header_size : rtu_overhead;
+    for (; bytes.size() >= overhead + 2; bytes = bytes.subspan(1)) {
+        for (const std::size_t pdu_size : common_pdu_sizes(bytes.subspan(head))) {
+            if (pdu_size == 0 || bytes.size() < pdu_size + overhead) {
+                continue;
+            }
+            const ByteView frame = bytes.first(pdu_size + overhead);
+            const auto asked = [&](const auto& entry) { return answers(entry.request, frame.subspan(head, pdu_size)); };
+            if ((tcp ? tcp_frame_size(frame) == frame.size() : crc16(frame) == 0) &&
+                !std::ranges::equal(frame, expected.echo) && std::ranges::none_of(expected.open, asked)) {
+                return true;
+            }
+        }
+    }
+    return false;
 }
 
 }  // namespace m2m::modbus

@@ -24,7 +24,7 @@ struct Token {
     Kind kind = Kind::unfinished;
     std::size_t size = 0;  ///< How many bytes it consumes.
     std::uint8_t unit = 0;
-    std::uint16_t transaction = 0;
+    std::optional<std::uint16_t> transaction;  ///< It is empty on RTU, and if the header is not trusted.
     ByteView pdu;
 };
 
@@ -34,14 +34,19 @@ struct Expected {
     std::span<const OutstandingRequest> open;
     ByteView echo;       ///< The frame that was sent, unless its copy would be the reply.
     bool ended = false;  ///< No more bytes will come.
+    bool lenient_header = false;
 };
 
 /// `bytes` must not be empty.
 Token next_token(const Expected& expected, ByteView bytes);
 
-/// Why the received bytes are not a valid reply.
-enum class Flaw { garbled, cut_short, wrong_unit, wrong_transaction, mismatch };
+/// Why the received bytes are not a valid reply. From `wrong_unit` on, the mistake is in the header, and
+/// `lenient_header` tolerates those after it.
+enum class Flaw { garbled, cut_short, mismatch, wrong_unit, no_unit, wrong_transaction, wrong_length };
 
 Flaw diagnose(Transport transport, const Request& request, ByteView bytes);
+
+/// Whether the bytes hold an intact frame that is neither the echo nor a reply to an open request, from whatever unit.
+bool holds_foreign_frame(const Expected& expected, ByteView bytes);
 
 }  // namespace m2m::modbus

@@ -59,6 +59,8 @@ public:
 
     UnitTraffic traffic_of(std::uint8_t unit) const override { return lookup(units_, unit).value_or(UnitTraffic{}); }
 
+    std::span<const Problem> problems() const override { return master_.problems(); }
+
     void cancel() override { master_.cancellation().cancel(); }
 
     Traffic traffic() const override {
@@ -89,7 +91,7 @@ private:
             master_.cancellation().sleep_until(ready_at(unit.id));
             start = SteadyClock::now();
         }
-        auto reply = master_.ask(request, unit.timeout);
+        auto reply = master_.ask(request, unit.timeout, unit.request_delay);
         const bool answered = reply || reply.fault().kind == FaultKind::refused;
         count(start, reply ? nullptr : &reply.fault(), answered);
         auto& own = units_[unit.id];

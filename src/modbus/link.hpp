@@ -51,7 +51,7 @@ struct UnitTraffic {
 /// The master's end of one line. It connects when first needed and again after a loss, never sends a write twice,
 /// and returns only a reply that provably answers the request. One thread uses it, except where noted.
 ///
-/// After an RTU request has gone unanswered, a short read resynchronizes that unit before its next request.
+/// After a request has gone unanswered, a short read resynchronizes that unit before its next request.
 /// A request too large for a frame throws std::invalid_argument.
 class Link {
 public:

@@ -17,6 +17,8 @@ constexpr Duration broadcast_timeout{1000};
 constexpr Duration max_late_reply_grace{1000};
 /// No gateway closes a connection as idle this soon after a reply.
 constexpr Duration min_idle_time{10};
+/// The timeout may have come from a meter that needs a pause, and a gateway leaves none after the probe.
+constexpr Duration pause_after_tcp_probe{50};
 /// One timeout may only mean a dead meter. After two, one try is left before a device goes offline by default.
 constexpr int silent_requests_to_reconnect = 2;
 
@@ -31,7 +33,9 @@ Master::Master(std::string name, const Endpoint& endpoint)
     : name_(std::move(name)),
       endpoint_(endpoint),
       line_(endpoint, cancellation_),
-      parser_(endpoint.transport, requests_) {}
+      parser_(endpoint.transport, requests_, endpoint.lenient_header),
+      problems_(name_),
+      longest_delay_(endpoint.request_delay) {}
 
 /// Opens the line if needed. If an open line turns out to be lost, the request is tried on a new one, unless it is a
 /// write that may have been sent.
@@ -53,8 +57,9 @@ auto Master::with_line(const Request& request, Duration timeout, Attempt attempt
     if (opened) {
         log::debug(R"(bus "{}": opened {})", name_, to_url(endpoint_));
         silent_requests_ = 0;
+        cancellation_.sleep_until(SteadyClock::now() + endpoint_.connect_delay);
         // A frame may be on the line already.
-        busy_until_ = SteadyClock::now();
+        opened_at_ = busy_until_ = SteadyClock::now();
     }
     auto result = opened ? attempt() : opened.fault();
     if (!result && sent) {
@@ -65,12 +70,14 @@ auto Master::with_line(const Request& request, Duration timeout, Attempt attempt
     return result;
 }
 
-Result<ByteView> Master::ask(const Request& request, Duration timeout) {
+Result<ByteView> Master::ask(const Request& request, Duration timeout, Duration request_delay) {
     if (request.unit == 0 && !is_tcp()) {
         return unreachable("unit 0 addresses every device on a serial line. Use the meter's own unit");
     }
+    const Duration delay = std::max(request_delay, endpoint_.request_delay);
+    longest_delay_ = std::max(longest_delay_, delay);
     auto reply = with_line(request, timeout, [&]() -> Result<ByteView> {
-        if (const auto ready = resynchronize(request, timeout); !ready) {
+        if (const auto ready = resynchronize(request, timeout, delay); !ready) {
             return ready.fault();
         }
         return exchange(request, timeout, false);
@@ -83,7 +90,7 @@ Result<ByteView> Master::ask(const Request& request, Duration timeout) {
 
 Result<> Master::broadcast(const Request& request) {
     return with_line(request, broadcast_timeout, [&]() -> Result<> {
-        if (auto silent = await_silence(broadcast_timeout); !silent) {
+        if (auto silent = await_silence(broadcast_timeout, longest_delay_); !silent) {
             return silent;
         }
         if (auto sent = send(request, false); !sent) {
@@ -104,14 +111,15 @@ Result<> Master::broadcast(const Request& request) {
 }
 
 /// Makes sure that the line is free, and that no late reply could be mistaken for the reply to this request.
-Result<> Master::resynchronize(const Request& request, Duration timeout) {
+Result<> Master::resynchronize(const Request& request, Duration timeout, Duration delay) {
     const Instant now = SteadyClock::now();
     requests_.expire(now);
-    if (is_tcp()) {
-        const bool alive = !request.writes() && now < heard_at_ + min_idle_time && now >= noisy_until_;
-        return alive ? Done{} : await_silence(timeout);
+    problems_.expire(now);
+    const bool clean = trusts_header() && now >= noisy_until_ && requests_.entries().empty();
+    if (clean && delay == Duration::zero() && !request.writes() && now < heard_at_ + min_idle_time) {
+        return Done{};
     }
-    if (auto silent = await_silence(timeout); !silent || !requests_.blocks(request)) {
+    if (auto silent = await_silence(timeout, delay); !silent || !requests_.blocks(request)) {
         return silent;
     }
 
@@ -121,10 +129,15 @@ Result<> Master::resynchronize(const Request& request, Duration timeout) {
         }
         const auto answer = exchange(probe, timeout, true);
         // A device that was still busy with the late reply misses the probe, but that reply unblocks the request.
-        if (!answer && (!line_.is_open() || requests_.blocks(request))) {
+        // On Modbus TCP it may be a gateway's late exception for a dead unit, which must not cost a second timeout.
+        if (!answer && (is_tcp() || !line_.is_open() || requests_.blocks(request))) {
             return unsent(answer.fault());
         }
-        if (auto silent = await_silence(timeout); !silent || !requests_.blocks(request)) {
+        if (answer && is_gateway_exception(*answer)) {
+            return unsent(exception_fault(probe, (*answer)[1]));
+        }
+        const Duration pause = is_tcp() ? std::max(delay, pause_after_tcp_probe) : delay;
+        if (auto silent = await_silence(timeout, pause); !silent || !requests_.blocks(request)) {
             return silent;
         }
     }
@@ -132,9 +145,10 @@ Result<> Master::resynchronize(const Request& request, Duration timeout) {
 }
 
 /// Reads unexpected bytes until the pause between two frames has passed. This also detects a lost line.
-Result<> Master::await_silence(Duration timeout) {
-    const auto silence = is_tcp() ? std::chrono::microseconds::zero() : frame_silence(endpoint_);
-    const Instant limit = SteadyClock::now() + timeout + wire_time(endpoint_, max_frame_size);
+Result<> Master::await_silence(Duration timeout, Duration delay) {
+    using std::chrono::microseconds;
+    const auto silence = std::max<microseconds>(delay, is_tcp() ? microseconds::zero() : frame_silence(endpoint_));
+    const Instant limit = SteadyClock::now() + delay + timeout + wire_time(endpoint_, max_frame_size);
     parser_.expect_nothing();
     parser_.take({});
     while (true) {
@@ -146,14 +160,16 @@ Result<> Master::await_silence(Duration timeout) {
             break;
         }
         if (heard_at_ > limit) {
+            note_foreign_frames();
             return busy_line_fault();
         }
     }
     parser_.finish();
+    note_foreign_frames();
 
     // After an unexpected frame, the last reply may have been the wrong one. Its request is outstanding again.
-    if (!is_tcp() && parser_.stray().size() >= min_frame_size && !last_answered_.pdu.empty()) {
-        requests_.add({std::exchange(last_answered_, {}), SteadyClock::now()});
+    if (!trusts_header() && parser_.stray().size() >= min_frame_size && !last_answered_.pdu.empty()) {
+        add_outstanding(std::exchange(last_answered_, {}), SteadyClock::now(), false);
     }
     return Done{};
 }
@@ -173,7 +189,7 @@ Result<> Master::send(Request request, bool probe) {
     if (!sent) {
         drop_line();
     } else if (request.unit != 0 || is_tcp()) {
-        requests_.add({std::move(request), now, probe});
+        add_outstanding(std::move(request), now, probe);
     }
     return sent;
 }
@@ -190,10 +206,13 @@ Result<ByteView> Master::exchange(const Request& request, Duration timeout, bool
     if (parser_.reply().empty()) {
         return give_up(request, timeout);
     }
+    silent_requests_ = 0;
+    problems_.on_reply(request.unit);
     if (!parser_.stray().empty()) {
         noisy_until_ = heard_at_ + OutstandingRequests::max_age;
+        note_foreign_frames();
     }
-    if (!is_tcp()) {
+    if (!trusts_header()) {
         last_answered_ = request;
     }
     return parser_.reply();
@@ -204,7 +223,8 @@ Result<ByteView> Master::exchange(const Request& request, Duration timeout, bool
 Result<> Master::await_reply(const Request& request, Duration timeout) {
     const Instant begin_by = busy_until_ + timeout;
     const Instant end_by = begin_by + timeout + wire_time(endpoint_, max_frame_size);
-    bool by_libmodbus = !endpoint_.echo && !hears_echo_ && busy_until_ >= noisy_until_ && line_.can_read_frame(request);
+    bool by_libmodbus = !endpoint_.echo && !hears_echo_ && !endpoint_.lenient_header && busy_until_ >= noisy_until_ &&
+                        line_.can_read_frame(request);
     Instant deadline = begin_by;
     ++silent_requests_;
     while (parser_.reply().empty()) {
@@ -235,10 +255,15 @@ Fault Master::give_up(const Request& request, Duration timeout) {
     if (!parser_.stray().empty()) {
         Request as_sent = request;
         as_sent.transaction = transaction_;
+        const Flaw flaw = diagnose(endpoint_.transport, as_sent, parser_.stray());
+        Fault fault = flaw_fault(endpoint_, request.unit, flaw);
         if (is_tcp()) {
+            if (flaw >= Flaw::wrong_unit) {
+                problems_.on_bad_header(request.unit, fault, frame_, parser_.stray());
+            }
             drop_line();
         }
-        return flaw_fault(endpoint_, request.unit, diagnose(endpoint_.transport, as_sent, parser_.stray()));
+        return fault;
     }
 
     if (!is_tcp()) {
@@ -247,6 +272,9 @@ Fault Master::give_up(const Request& request, Duration timeout) {
     if (endpoint_.transport != Transport::rtu &&
         (silent_requests_ >= silent_requests_to_reconnect || line_.unacknowledged())) {
         drop_line();
+    }
+    if (parser_.heard_late_reply()) {
+        return late_reply_fault(request.unit, timeout);
     }
     Fault fault = timeout_fault(endpoint_, request.unit, timeout);
     if (endpoint_.echo && !hears_echo_) {
@@ -267,10 +295,24 @@ void Master::note_echo(const Request& request) {
     }
 }
 
+/// What comes in place of a reply may be a faulty reply, so this is only for what comes beside one or between requests.
+void Master::note_foreign_frames() {
+    if (holds_foreign_frame({endpoint_.transport, requests_.entries(), frame_}, parser_.stray())) {
+        problems_.on_foreign_frame(heard_at_);
+    }
+}
+
+void Master::add_outstanding(Request request, Instant sent, bool probe) {
+    requests_.add({std::move(request), sent, probe, is_tcp() ? Label::any_unit : Label::own_unit});
+}
+
 Result<> Master::accept(const Line::Input& input, bool sent) {
     if (!input.bytes.empty()) {
         heard_at_ = busy_until_ = SteadyClock::now();
-        silent_requests_ = 0;
+        // A Modbus TCP device that is one reply behind sends bytes after each request, and needs a new connection.
+        if (!is_tcp() || !sent) {
+            silent_requests_ = 0;
+        }
         if (log::enabled(log::Level::debug)) {
             log::debug(R"(bus "{}": received {})", name_, to_hex(input.bytes));
         }
@@ -281,18 +323,22 @@ Result<> Master::accept(const Line::Input& input, bool sent) {
     }
     if (input.error != 0) {
         drop_line();
-        return loss_fault(endpoint_, input.error, sent);
+        if (is_tcp() && sent) {
+            // The peer has given the request up. Some close after each reply, and would spend a connection on the
+            // probe.
+            requests_.forget(transaction_);
+        }
+        const bool rejected =
+            endpoint_.transport != Transport::rtu && input.error == ECONNRESET && heard_at_ < opened_at_;
+        return rejected ? rejection_fault(endpoint_, sent) : loss_fault(endpoint_, input.error, sent);
     }
     return Done{};
 }
 
+/// The requests stay outstanding, because a gateway may pass a late reply to the next connection.
 void Master::drop_line() {
     log::debug(R"(bus "{}": closed {})", name_, to_url(endpoint_));
     line_.abort();
-    // A late RTU reply can still arrive after the line has been opened again.
-    if (is_tcp()) {
-        requests_.clear();
-    }
 }
 
 }  // namespace m2m::modbus

@@ -5,11 +5,16 @@
 namespace m2m::modbus {
 namespace {
 
-/// An exception fits every request with its function, so all of those block. Probes are exempt, or a device that
-/// knows only one function could never be reached again.
+bool could_share_reply(const OutstandingRequest& entry, const Request& request) {
+    return entry.may_come_as(request.unit) && share_replies(entry.request, request);
+}
+
+/// An exception fits every request of its unit with its function, so all of those block. Probes are exempt, or a
+/// device that knows only one function could never be reached again.
 bool could_match(const OutstandingRequest& entry, const Request& request) {
-    return entry.probe ? share_replies(entry.request, request)
-                       : entry.request.unit == request.unit && entry.request.function() == request.function();
+    return could_share_reply(entry, request) ||
+           (!entry.probe && entry.may_come_as(request.unit) && entry.request.unit == request.unit &&
+            entry.request.function() == request.function());
 }
 
 }  // namespace
@@ -18,21 +23,38 @@ void OutstandingRequests::expire(Instant now) {
     std::erase_if(entries_, [&](const auto& entry) { return now - entry.sent > max_age; });
 }
 
-bool OutstandingRequests::match(std::uint8_t unit, ByteView pdu) {
-    const auto of_unit = [&](const auto& entry) { return entry.request.unit == unit; };
-    auto end = std::ranges::find_if(entries_,
-                                    [&](const auto& entry) { return of_unit(entry) && answers(entry.request, pdu); });
-    if (end == entries_.end()) {
-        return false;
-    }
-    const bool newest = ++end == entries_.end();
-    entries_.erase(std::remove_if(entries_.begin(), end, of_unit), end);
-    return newest;
+void OutstandingRequests::forget(std::uint16_t transaction) {
+    std::erase_if(entries_, [&](const auto& entry) { return entry.request.transaction == transaction; });
 }
 
-bool OutstandingRequests::match(std::uint16_t transaction) {
-    const bool newest = !entries_.empty() && entries_.back().request.transaction == transaction;
-    std::erase_if(entries_, [&](const auto& entry) { return entry.request.transaction == transaction; });
+bool OutstandingRequests::match(std::uint8_t unit, ByteView pdu, std::optional<std::uint16_t> transaction) {
+    const auto named = std::ranges::find_if(entries_, [&](const auto& entry) {
+        return entry.request.transaction == transaction && entry.request.unit == unit && answers(entry.request, pdu);
+    });
+    // Only the newest header is in doubt, and not on a reply that the gateway made itself.
+    if (named != entries_.end() &&
+        (named + 1 != entries_.end() || named->label == Label::own_transaction || is_gateway_exception(pdu))) {
+        const auto next = entries_.erase(named);
+        return next == entries_.end();
+    }
+
+    const auto oldest = std::ranges::find_if(entries_, [&](const auto& entry) {
+        return entry.may_come_as(unit) && (entry.request.unit == unit || !is_exception(pdu)) &&
+               answers(entry.request, pdu);
+    });
+    if (oldest == entries_.end()) {
+        return false;
+    }
+    // A reply that fits the request of another unit need not have come from that unit, so it closes nothing.
+    const bool own = oldest->request.unit == unit;
+    const bool newest = own && oldest + 1 == entries_.end();
+    for (auto& entry : std::span(entries_.begin(), oldest + 1)) {
+        const bool closed = own && entry.request.unit == unit;
+        entry.label = std::min(entry.label, closed ? Label::own_transaction : Label::own_unit);
+    }
+    std::erase_if(entries_, [&](const auto& entry) {
+        return entry.label == Label::own_transaction && (!transaction || entry.request.transaction == transaction);
+    });
     return newest;
 }
 
@@ -42,7 +64,7 @@ bool OutstandingRequests::blocks(const Request& request) const {
 
 bool OutstandingRequests::unblocks(const Request& probe, const Request& request) const {
     const auto matched =
-        std::ranges::find_if(entries_, [&](const auto& entry) { return share_replies(entry.request, probe); });
+        std::ranges::find_if(entries_, [&](const auto& entry) { return could_share_reply(entry, probe); });
     return !share_replies(probe, request) &&
            std::none_of(matched, entries_.end(), [&](const auto& entry) { return could_match(entry, request); });
 }

@@ -12,7 +12,7 @@ void ReplyParser::expect(ByteView frame, bool adapter_echoes) {
 }
 
 void ReplyParser::expect_nothing() {
-    awaiting_ = damaged_ = echoed_ = false;
+    awaiting_ = heard_late_reply_ = damaged_ = echoed_ = false;
     ambiguous_exception_.reset();
     echo_.clear();
     reply_.clear();
@@ -28,7 +28,7 @@ void ReplyParser::parse(bool ended) {
     ByteView rest = pending_;
     // Bytes after the reply stay pending until the next request.
     while (!rest.empty() && reply_.empty()) {
-        const Token token = next_token({transport_, requests_.entries(), echo_, ended}, rest);
+        const Token token = next_token({transport_, requests_.entries(), echo_, ended, lenient_header_}, rest);
         if (token.kind == Token::Kind::unfinished) {
             break;
         }
@@ -39,7 +39,7 @@ void ReplyParser::parse(bool ended) {
             echo_.clear();
         } else {
             damaged_ = damaged_ || token.kind == Token::Kind::damaged;
-            if (stray_.size() < max_frame_size) {
+            if (stray_.size() < 2 * max_frame_size) {
                 const ByteView skipped = rest.first(token.size);
                 stray_.insert(stray_.end(), skipped.begin(), skipped.end());
             }
@@ -52,15 +52,16 @@ void ReplyParser::parse(bool ended) {
 void ReplyParser::match(const Token& token) {
     const auto& newest = requests_.entries().back();
     const bool probe = newest.probe;
-    const bool tcp = transport_ == Transport::tcp;
-    const bool fits = newest.request.unit == token.unit && answers(newest.request, token.pdu);
-    const bool proven = tcp ? requests_.match(token.transaction) : requests_.match(token.unit, token.pdu);
+    heard_late_reply_ = heard_late_reply_ || newest.request.unit == token.unit;
+    const bool fits = newest.request.unit == token.unit && answers(newest.request, token.pdu) &&
+                      token.transaction.value_or(newest.request.transaction) == newest.request.transaction;
+    const bool proven = requests_.match(token.unit, token.pdu, token.transaction);
     if (!awaiting_ || !fits) {
         return;
     }
     if (proven || probe) {
         reply_.assign(token.pdu.begin(), token.pdu.end());
-    } else if (!tcp && is_exception(token.pdu)) {
+    } else if (is_exception(token.pdu)) {
         ambiguous_exception_ = token.pdu[1];
     }
 }

@@ -178,7 +178,7 @@ bool answers(const Request& request, ByteView pdu) {
 }
 
 bool share_replies(const Request& one, const Request& other) {
-    if (one.unit != other.unit || one.function() != other.function()) {
+    if (one.function() != other.function()) {
         return false;
     }
     return is_confirmed_by_head(one) ? fitting_size(one, other.pdu) != 0 : reply_size(one) == reply_size(other);

@@ -55,6 +55,11 @@ inline bool is_exception(ByteView reply) {
     return (reply.front() & 0x80U) != 0;
 }
 
+/// Whether a gateway made this reply in place of the device.
+inline bool is_gateway_exception(ByteView reply) {
+    return is_exception(reply) && (reply[1] == gateway_path_unavailable || reply[1] == gateway_target_silent);
+}
+
 /// Returns the size of a normal reply. For function 17 that is the maximum.
 std::size_t reply_size(const Request& request);
 
@@ -64,7 +69,7 @@ std::size_t fitting_size(const Request& request, ByteView bytes);
 /// Whether the PDU is a whole reply to the request, or an exception to it.
 bool answers(const Request& request, ByteView pdu);
 
-/// Whether one reply, other than an exception, could answer both.
+/// Whether one reply, other than an exception, could answer both, whatever their units.
 bool share_replies(const Request& one, const Request& other);
 
 /// Extracts the registers, bits or file records from a normal reply to a read.

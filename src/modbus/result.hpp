@@ -20,6 +20,8 @@ constexpr std::uint8_t illegal_function = 1;
 constexpr std::uint8_t illegal_address = 2;
 constexpr std::uint8_t illegal_value = 3;
 constexpr std::uint8_t device_failure = 4;
+constexpr std::uint8_t gateway_path_unavailable = 0x0A;
+constexpr std::uint8_t gateway_target_silent = 0x0B;
 
 /// A request that did not succeed. That is an expected outcome, so it is returned and not thrown.
 struct Fault {

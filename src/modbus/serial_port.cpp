@@ -29,6 +29,20 @@ void ask_for_low_latency(int port) {
     }
 }
 
+/// Returns false if the port cannot switch its direction in this way.
+bool set_rs485(modbus_t* context, Rs485 mode) {
+    if (mode == Rs485::automatic) {
+        return true;
+    }
+    if (mode == Rs485::kernel) {
+        return modbus_rtu_set_serial_mode(context, MODBUS_RTU_RS485) == 0;
+    }
+    // libmodbus does not notice that a port has no RTS.
+    int signals = 0;
+    return ioctl(modbus_get_socket(context), TIOCMGET, &signals) == 0 &&
+           modbus_rtu_set_rts(context, mode == Rs485::rts_high ? MODBUS_RTU_RTS_UP : MODBUS_RTU_RTS_DOWN) == 0;
+}
+
 }  // namespace
 
 Result<std::unique_ptr<SerialPort>> SerialPort::open(const Endpoint& endpoint) {
@@ -52,6 +66,9 @@ Result<std::unique_ptr<SerialPort>> SerialPort::open(const Endpoint& endpoint) {
     const int descriptor = modbus_get_socket(port->context());
     if (dup3(lock.get(), descriptor, O_CLOEXEC) < 0) {
         return open_fault(endpoint, errno);
+    }
+    if (!set_rs485(port->context(), endpoint.rs485)) {
+        return rs485_fault(endpoint);
     }
     if (!pseudo) {
         ioctl(descriptor, TIOCEXCL);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "base/time.hpp"
 #include "profile/command.hpp"
 #include "profile/point.hpp"
 
@@ -39,6 +40,8 @@ struct Profile {
     int address_base = 0;
     Order word_order = Order::high_first;
     Order byte_order = Order::high_first;
+    Duration request_delay{};
+    Duration min_timeout{};
     std::vector<int> functions;
     std::uint16_t max_registers = 125;  ///< in one read
     /// What may be read besides the points' own registers.

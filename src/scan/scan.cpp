@@ -177,6 +177,7 @@ std::string bus_table(const Endpoint& endpoint, Duration timeout) {
     if (endpoint.echo && endpoint.transport != Transport::tcp) {
         text += "echo = true\n";
     }
+    text += modbus::line_option_keys(endpoint);
     if (timeout > config::Device{}.timeout) {
         text += fmt::format("timeout = \"{}ms\"\n", timeout.count());
     }
@@ -220,6 +221,7 @@ bool scan(const Options& options) {
     endpoint.baud = parse_option("--baud", [&] { return modbus::checked_baud(options.baud); });
     endpoint.framing = parse_option("--framing", [&] { return modbus::parse_framing(options.framing); });
     endpoint.echo = options.echo;
+    options.line.apply_to(endpoint);
     const auto units = parse_option("--units", [&] { return parse_units(options.units, endpoint.transport); });
     const Duration timeout = parse_option("--timeout", [&] { return parse_timeout(options.timeout); });
     if (options.try_settings && endpoint.transport != Transport::rtu) {

@@ -2,6 +2,8 @@
 
 #include <string>
 
+#include "modbus/line_options.hpp"
+
 namespace m2m::scan {
 
 /// The command line of `meter2mqtt scan`, as typed.
@@ -12,6 +14,7 @@ struct Options {
     int baud = 19200;
     std::string framing = "8E1";
     bool echo = false;
+    modbus::LineOptions line;
     bool try_settings = false;                       ///< go through the usual baud rates and framings
     std::string mqtt_url = "mqtt://127.0.0.1:1883";  ///< for the configuration that is printed
 };

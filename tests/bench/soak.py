@@ -15,6 +15,8 @@ from workloads import KINDS
 FAULTS = (
     *("silent", "late 300ms", "late 900ms", "short", "split", "wrong_unit", "bad_crc", "bad_transaction", "noise"),
     *("echo", "exception 0A", "exception 0B", "exception 6", "disconnect", "half_open", "lose_write_reply"),
+    *("small_buffer 60", "needs_pause 20ms", "warm_up 500ms", "relabel 300ms", "relabel 900ms", "one_behind"),
+    *("bad_length", "zero_unit", "trailing_crc", "second_master"),
 )
 UNITS = range(1, len(KINDS) + 1)
 SECONDS_PER_STEP = 1

@@ -25,8 +25,10 @@ def site(simulator, configure, broker, client, tmp_path):
         ("wrong_unit x2", LISTEN, "corrupt", "another unit answered"),
         ("bad_crc x2", RTU, "corrupt", "CRC errors"),
         ("bad_transaction x2", ["tcp"], "corrupt", "wrong transaction id"),
+        ("relabel 300ms x1", ["tcp"], "timeout", "no reply from unit 1"),
+        ("one_behind x1", ["tcp"], "timeout", "only one to an earlier request"),
     ],
-    ids=["late", "later", "much_later", "short", "wrong_unit", "bad_crc", "bad_transaction"],
+    ids=["late", "later", "much_later", "short", "wrong_unit", "bad_crc", "bad_transaction", "relabel", "behind"],
 )
 def test_a_bad_reply_is_never_published(site, fault, keys, kind, words):
     lines = [site.add(key, LISTEN[key]) for key in keys]

@@ -37,16 +37,19 @@ Request any_request(fuzz::Input& input) {
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
     fuzz::Input input{data, size};
-    const auto transport = static_cast<Transport>(input.byte() % 3);
+    const auto line = input.byte() % 4;
+    const bool lenient_header = line == 3;
+    const auto transport = lenient_header ? Transport::tcp : static_cast<Transport>(line);
     OutstandingRequests requests;
-    ReplyParser parser{transport, requests};
+    ReplyParser parser{transport, requests, lenient_header};
     for (std::uint16_t transaction = 1; !input.empty() && transaction < 8; ++transaction) {
         auto request = any_request(input);
         request.transaction = transaction;
         Bytes frame;
         encode_frame(transport, request, frame);
-        requests.add({request, {}, false});
         const auto flags = input.byte();
+        requests.add(
+            {request, {}, (flags & 0x20) != 0, transport == Transport::tcp ? Label::any_unit : Label::own_unit});
         parser.expect(frame, (flags & 0x80) != 0);
         for (int pieces = flags % 4; pieces > 0; --pieces) {
             const auto piece = input.bytes(input.byte());
@@ -57,6 +60,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
             }
         }
         parser.finish();
+        holds_foreign_frame({transport, requests.entries(), frame}, parser.stray());
         if (const auto reply = parser.reply(); !reply.empty()) {
             fuzz::require(answers(request, reply), "a reply answers its request");
             if (!is_exception(reply) && request.pdu[0] <= 4) {

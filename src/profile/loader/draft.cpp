@@ -69,10 +69,10 @@ void replace_inherited(Draft& draft, std::size_t old_points, std::size_t old_com
 }
 
 void read_contents(Draft& draft, const Node& root) {
-    root.expect_table({"vendor",     "model",         "address_base",    "word_order",   "byte_order",
-                       "functions",  "max_registers", "readable",        "invalid_from", "adapter",
-                       "parameters", "option",        "repeat",          "enum",         "condition",
-                       "extends",    "remove_points", "remove_commands", "block",        "command"});
+    root.expect_table({"vendor",        "model",    "address_base",  "word_order", "byte_order",    "functions",
+                       "max_registers", "readable", "invalid_from",  "adapter",    "parameters",    "option",
+                       "repeat",        "enum",     "condition",     "extends",    "remove_points", "remove_commands",
+                       "block",         "command",  "request_delay", "min_timeout"});
     read_definitions(draft, root);
     read_readable(draft, root["readable"]);
     remove_inherited(draft, root);

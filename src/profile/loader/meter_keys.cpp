@@ -37,6 +37,8 @@ void read_meter_keys(Draft& draft, const Node& root) {
     auto& profile = draft.profile;
     profile.vendor = root["vendor"].text().value_or(profile.vendor);
     profile.model = root["model"].text().value_or(profile.model);
+    profile.request_delay = root["request_delay"].duration({}, Duration{10'000}).value_or(profile.request_delay);
+    profile.min_timeout = root["min_timeout"].duration({}, Duration{60'000}).value_or(profile.min_timeout);
     profile.address_base = static_cast<int>(read_address(root["address_base"]).value_or(profile.address_base));
     profile.word_order = root["word_order"].choice<Order>(order_keywords).value_or(profile.word_order);
     profile.byte_order = root["byte_order"].choice<Order>(order_keywords).value_or(profile.byte_order);

@@ -13,9 +13,15 @@ namespace m2m::simulator {
 namespace {
 
 /// In the order of Fault::Kind.
-constexpr auto fault_names = std::to_array<std::string_view>(
-    {"silent", "late", "short", "split", "wrong_unit", "bad_crc", "bad_transaction", "noise", "echo", "exception",
-     "refuse", "lose_write_reply", "ignore_write", "drop_idle", "single_connection", "half_open", "disconnect"});
+constexpr auto fault_names = std::to_array<std::string_view>({"silent",          "late",         "short",
+                                                              "split",           "wrong_unit",   "bad_crc",
+                                                              "bad_transaction", "noise",        "echo",
+                                                              "exception",       "refuse",       "lose_write_reply",
+                                                              "ignore_write",    "drop_idle",    "single_connection",
+                                                              "half_open",       "disconnect",   "small_buffer",
+                                                              "needs_pause",     "warm_up",      "relabel",
+                                                              "one_behind",      "bad_length",   "zero_unit",
+                                                              "trailing_crc",    "second_master"});
 
 /// Decimal, or hexadecimal as manuals print it: 0A, 0x0B.
 std::uint8_t parse_exception_code(std::string_view given) {
@@ -28,9 +34,32 @@ std::uint8_t parse_exception_code(std::string_view given) {
     return *code;
 }
 
+/// Empty for a fault that takes no argument.
+std::string_view example_argument(Fault::Kind kind) {
+    using enum Fault::Kind;
+    switch (kind) {
+        case late:
+        case drop_idle:
+        case needs_pause:
+        case warm_up:
+        case relabel:
+            return "500ms";
+        case exception:
+            return "0B";
+        case refuse:
+            return "1020..1031";
+        case small_buffer:
+            return "60";
+        default:
+            return "";
+    }
+}
+
 void parse_fault_argument(Fault& fault, std::string_view text) {
     if (fault.kind == Fault::Kind::exception) {
         fault.code = parse_exception_code(text);
+    } else if (fault.kind == Fault::Kind::small_buffer) {
+        fault.max_registers = static_cast<std::uint32_t>(parse_whole(text, 1, 125, "a number of registers"));
     } else if (fault.kind == Fault::Kind::refuse) {
         const auto dots = text.find("..");
         fault.first = static_cast<std::uint32_t>(parse_whole(text.substr(0, dots), 0, 999999, "an address"));
@@ -50,7 +79,6 @@ Units parse_unit_or_all(std::string_view text) {
 }
 
 void Faults::add(std::span<const std::string_view> words) {
-    using enum Fault::Kind;
     if (words.size() < 2) {
         throw UsageError("write UNIT|* KIND [ARGUMENT] [xCOUNT], as in \"1 late 700ms x3\"");
     }
@@ -65,10 +93,7 @@ void Faults::add(std::span<const std::string_view> words) {
         fault.remaining = parse_whole(rest.back().substr(1), 1, 1'000'000'000, "the count after x");
         rest = rest.first(rest.size() - 1);
     }
-    const std::string_view example = fault.kind == late || fault.kind == drop_idle ? "500ms"
-                                     : fault.kind == exception                     ? "0B"
-                                     : fault.kind == refuse                        ? "1020..1031"
-                                                                                   : "";
+    const std::string_view example = example_argument(fault.kind);
     if (rest.size() != (example.empty() ? 0 : 1)) {
         throw UsageError(example.empty() ? fmt::format("{} takes no argument; a count is written x3", *name)
                                          : fmt::format(R"({0} takes one argument, as in "{0} {1}")", *name, example));

@@ -36,12 +36,22 @@ struct Fault {
         single_connection,
         half_open,
         disconnect,
+        small_buffer,
+        needs_pause,
+        warm_up,
+        relabel,
+        one_behind,
+        bad_length,
+        zero_unit,
+        trailing_crc,
+        second_master,
     };
 
     Kind kind = Kind::silent;
     Units units;
     Duration duration{};
     std::uint8_t code = 0;
+    std::uint32_t max_registers = 0;
     std::uint32_t first = 0;  ///< printed addresses
     std::uint32_t last = 0;
     std::optional<std::int64_t> remaining;  ///< nothing: for ever

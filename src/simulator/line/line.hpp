@@ -47,9 +47,11 @@ private:
     struct Output {
         Bytes bytes;
         std::uint8_t unit = 0;
+        bool relabelled = false;  ///< It leaves with the header of the newest request.
     };
 
     void handle(const Frame& request, Instant arrival);
+    bool misses(const Frame& request, Instant arrival);
     std::optional<Bytes> reply_to(const Frame& request, Instant now);
     Instant occupy(const Frame& request, Instant arrival);
     Bytes wrap(Frame reply);
@@ -60,9 +62,13 @@ private:
     bool socket_;
     bool hung_up_ = false;
     bool deaf_ = false;
+    std::optional<Bytes> held_;  ///< the reply that a connection keeps back once it is one behind
+    Frame newest_;               ///< the newest request, without its PDU
 
     Bytes received_;
     Instant first_byte_;
+    Instant opened_;
+    Instant last_reply_;
     Instant last_active_;
     Instant quiet_since_;  ///< when the last frame on the imitated line ended, or will end
     std::multimap<Instant, Output> due_;

@@ -243,12 +243,14 @@ TEST_CASE("a device equals itself after a reload, until its profile changes") {
 
 TEST_CASE("the load of a serial line is its frames and silences") {
     // 8 + 25 characters and two silences of 3.5, at 11 bits each and 9600 baud, are 45.8 ms.
-    const auto line = [](const std::string& interval) {
+    const auto line = [](const std::string& interval, const std::string& keys = "") {
         return Folder{}
-            .load(with_line("baud = 9600") + small_device("main", 1) + "poll.live = '" + interval + "'")
+            .load(with_line("baud = 9600\n" + keys) + small_device("main", 1) + "poll.live = '" + interval + "'")
             .buses.at(0);
     };
     CHECK(std::abs(config::predicted_load(line("100ms")).value() - 0.4583) < 0.001);
+    // A pause of 24 ms replaces a silence of 4 ms.
+    CHECK(std::abs(config::predicted_load(line("100ms", "request_delay = '24ms'")).value() - 0.6582) < 0.001);
     CHECK_FALSE(config::overload_advice(line("100ms")));
     const auto advice = config::overload_advice(line("20ms")).value();
     CHECK(advice.find("229 %") != std::string::npos);

@@ -115,7 +115,11 @@ TEST_CASE("a connection that stays silent is replaced") {
     for (int request = 0; request < 2; ++request) {
         CHECK(peer.start_read(0, 1, {1, 300ms}).get().fault().kind == FaultKind::timeout);
     }
-    peer.serve_a_read();
+    // The gateway may pass a late reply to the new connection, so a probe goes first.
+    auto call = peer.start_read(0, 1);
+    peer.answer("01 03 00 00 00 02", "01 03 04 00 00 00 00");
+    peer.answer("01 03 00 00 00 01", "01 03 02 00 09");
+    CHECK(*call.get() == Words{9});
 }
 
 TEST_CASE("a refused connection is explained, and nothing was sent") {

@@ -265,6 +265,8 @@ TEST_CASE("a late TCP reply is skipped by its transaction id") {
     CHECK(first.get().fault().kind == FaultKind::timeout);
 
     auto second = peer.start_read(200, 1);
+    // The reply to the probe overtakes the late one.
+    peer.answer("01 03 00 C8 00 02", "01 03 04 00 00 00 00");
     peer.expect("01 03 00 C8 00 01");
     peer.send(late + peer.frame("01 03 02 00 01"));
     CHECK(*second.get() == Words{1});

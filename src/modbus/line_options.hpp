@@ -1,0 +1,21 @@
+#pragma once
+
+#include "modbus/endpoint.hpp"
+
+namespace m2m::modbus {
+
+/// The options that `scan` and `read --url` have for lines with special needs, as typed. Each is also a bus key.
+struct LineOptions {
+    std::string request_delay = "0ms";
+    std::string connect_delay = "0ms";
+    std::string rs485 = "auto";
+    bool lenient_header = false;
+
+    /// Throws UsageError.
+    void apply_to(Endpoint& endpoint) const;
+};
+
+/// Returns a line of TOML for each of those keys that does not have its default.
+std::string line_option_keys(const Endpoint& endpoint);
+
+}  // namespace m2m::modbus

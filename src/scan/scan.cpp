@@ -218,6 +218,7 @@ std::string bus_table(const Endpoint& endpoint, Duration timeout) {
     if (endpoint.echo && endpoint.transport != Transport::tcp) {
         text += "echo = true\n";
     }
+    text += modbus::line_option_keys(endpoint);
     if (timeout > config::Device{}.timeout) {
         text += fmt::format("timeout = \"{}ms\"\n", timeout.count());
     }
@@ -275,6 +276,7 @@ bool scan(const Options& options) {
     endpoint.baud = parse_option("--baud", [&] { return modbus::checked_baud(options.baud); });
     endpoint.framing = parse_option("--framing", [&] { return modbus::parse_framing(options.framing); });
     endpoint.echo = options.echo;
+    options.line.apply_to(endpoint);
     const profile::Catalog catalog{
         std::vector<std::filesystem::path>(options.profile_dirs.begin(), options.profile_dirs.end())};
     const Profiles profiles = catalog.recognitions().get();

@@ -72,7 +72,7 @@ void read_contents(Draft& draft, const Node& root) {
     root.expect_table({"vendor",        "model",    "address_base", "word_order", "byte_order",    "functions",
                        "max_registers", "readable", "invalid_from", "adapter",    "parameters",    "option",
                        "repeat",        "enum",     "condition",    "extends",    "remove_points", "remove_commands",
-                       "block",         "command",  "recognize",    "also_reads", "factory"});
+                       "block",         "command",  "recognize",    "also_reads", "factory", "request_delay", "min_timeout"});
     read_definitions(draft, root);
     read_readable(draft, root["readable"]);
     remove_inherited(draft, root);

@@ -40,13 +40,21 @@ Duration fitting_interval(std::span<const PlannedPoll> polls) {
 
 }  // namespace
 
+profile::ReadTime wire_time_of_reads(const modbus::Endpoint& line) {
+    if (line.transport != modbus::Transport::rtu) {
+        return {};
+    }
+    return {exchange_time(line, {Table::holding, 0, 0}), modbus::wire_time(line, 2)};
+}
+
 std::vector<PlannedPoll> planned_polls(const Bus& bus) {
     std::vector<PlannedPoll> polls;
     // Held to the end, so that devices of one kind share a layout.
     std::vector<std::shared_ptr<const profile::Layout>> layouts;
     for (const auto& device : bus.devices) {
-        const auto& layout = layouts.emplace_back(profile::shared_layout(
-            device.profile, profile::assumed_setup(*device.profile, device.options), device.selection, {}));
+        const auto& layout = layouts.emplace_back(
+            profile::shared_layout(device.profile, profile::assumed_setup(*device.profile, device.options),
+                                   device.selection, {}, {device.max_registers, device.wire_time.request_cost()}));
         for (const auto& group : layout->groups()) {
             const auto interval = device.poll.find(group.name);
             if (interval == device.poll.end()) {

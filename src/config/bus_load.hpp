@@ -4,6 +4,9 @@
 
 namespace m2m::config {
 
+/// What the frames and silences of a read take on a serial line. It is zero for other buses.
+profile::ReadTime wire_time_of_reads(const modbus::Endpoint& line);
+
 /// One polled group of one device, if the device is what its profile assumes.
 struct PlannedPoll {
     const Device* device = nullptr;

@@ -1,6 +1,7 @@
 #include <fmt/core.h>
 
 #include "base/text.hpp"
+#include "config/bus_load.hpp"
 #include "config/readers.hpp"
 #include "modbus/link.hpp"
 #include "profile/catalog.hpp"
@@ -79,6 +80,7 @@ public:
         device.unit = static_cast<std::uint8_t>(unit.value_or(0));
         if (entry != nullptr) {
             device.bus = entry->bus.key;
+            device.wire_time = wire_time_of_reads(entry->bus.endpoint);
             device.timeout = entry->timeout;
         }
         auto* names =

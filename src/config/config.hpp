@@ -101,7 +101,9 @@ struct Device {
     profile::Setup options;  ///< every option of the profile
     Duration timeout{500};
     TimeZone time_zone;
-    int offline_after = 3;  ///< failed requests in a row
+    int offline_after = 3;              ///< failed requests in a row
+    std::uint16_t max_registers = 125;  ///< in one read, unless the profile allows fewer
+    profile::ReadTime wire_time;        ///< of its serial line, without the meter's own delay
 
     /// The interval of each group that is polled, and of `logs`. It may name groups that the profile lacks.
     std::map<std::string, Duration, std::less<>> poll;

@@ -72,6 +72,7 @@ public:
         device_.offline_after =
             static_cast<int>(table_["offline_after"].integer(1, 1000).value_or(device_.offline_after));
         device_.time_zone = table_["time_zone"].parsed(parse_time_zone).value_or(TimeZone{});
+        read_max_registers();
         read_publishing();
         device_.allow = read_permissions(table_["allow"], false);
         device_.allow_destructive = read_permissions(table_["allow_destructive"], true);
@@ -81,6 +82,7 @@ public:
 private:
     void read_options() {
         std::vector<std::string_view> keys{common_device_keys.begin(), common_device_keys.end()};
+        keys.emplace_back("max_registers");
         if (names_ == nullptr) {
             keys.emplace_back("wiring");
             table_.expect_table(keys);
@@ -102,6 +104,18 @@ private:
                 fmt::format("{} takes no wiring; it is set in the meter, so remove this key", device_.profile->name));
         }
         table_.expect_table(keys);
+    }
+
+    void read_max_registers() {
+        // A profile's option of this name comes first.
+        if (const auto node = table_["max_registers"]; node && !device_.options.contains("max_registers")) {
+            device_.max_registers = static_cast<std::uint16_t>(node.integer(1, 125).value_or(device_.max_registers));
+            if (const auto least = names_ != nullptr ? profile::longest_value(*device_.profile) : 1;
+                device_.max_registers < least) {
+                node.reject(
+                    fmt::format("{} has values of {} registers, so this cannot be less", device_.profile->name, least));
+            }
+        }
     }
 
     void read_by_group(const Node& table, std::map<std::string, Duration, std::less<>>& intervals, Duration least) {

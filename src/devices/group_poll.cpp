@@ -17,11 +17,21 @@ void GroupPoll::restart() {
     guard_.abandon();
 }
 
+/// Whether the meter's layout differs from the one in use at most in how it joins the registers into reads.
+bool GroupPoll::has_same_registers() const {
+    const auto& latest = *meter_.layout();
+    return layout_ && layout_->setup() == latest.setup() && layout_->limits().readable == latest.limits().readable;
+}
+
 void GroupPoll::follow_layout() {
+    if (!has_same_registers()) {
+        guard_ = {};
+    } else if (under_way() && layout_->limits().max_registers <= meter_.layout()->limits().max_registers) {
+        return;  // The reading ends by the plan that it began with.
+    }
     layout_ = meter_.layout();
     read_.reset();
     search_.reset();
-    guard_ = {};
     if (subject_ == Subject::identity) {
         auto points = layout_->points();
         std::erase_if(points, [](const profile::Point* point) { return point->group != "identity"; });
@@ -72,12 +82,14 @@ modbus::Result<std::optional<profile::Reading>> GroupPoll::advance() {
         read_.emplace(*group_);
     }
     if (!read_->done()) {
-        if (const auto stepped = read_->step(meter_.link(), meter_.unit()); !stepped) {
+        if (auto stepped = meter_.read_planned(read_->next()); !stepped) {
             if (!refuses_addresses(stepped.fault())) {
                 return stepped.fault();
             }
             refusal_ = stepped.fault();
             search_ = std::make_unique<RefusalSearch>(*group_, read_->next());
+        } else if (*stepped) {
+            read_->accept(std::move(**stepped));
         }
     }
     return read_->done() ? finish() : Progress{};

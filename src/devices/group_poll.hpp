@@ -27,6 +27,7 @@ public:
     void restart();
 
 private:
+    bool has_same_registers() const;
     void follow_layout();
     modbus::Result<std::optional<profile::Reading>> advance();
     modbus::Result<> search();

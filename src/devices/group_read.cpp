@@ -14,12 +14,17 @@ modbus::Result<> GroupRead::step(modbus::Link& link, modbus::Unit unit) {
     if (!reply) {
         return reply.fault();
     }
+    accept(std::move(*reply));
+    return modbus::Done{};
+}
+
+void GroupRead::accept(modbus::Words reply) {
     if (position_ == 0) {
-        words_ = std::move(*reply);
+        words_ = std::move(reply);
     } else if (position_ < group_->reads.size()) {
-        words_.insert(words_.end(), reply->begin(), reply->end());
+        words_.insert(words_.end(), reply.begin(), reply.end());
     } else {
-        check_reread(group_->rereads[position_ - group_->reads.size()], *reply);
+        check_reread(group_->rereads[position_ - group_->reads.size()], reply);
     }
     ++position_;
 
@@ -29,7 +34,6 @@ modbus::Result<> GroupRead::step(modbus::Link& link, modbus::Unit unit) {
         position_ = 0;
         torn_.clear();
     }
-    return modbus::Done{};
 }
 
 void GroupRead::check_reread(std::size_t read, const modbus::Words& again) {

@@ -15,6 +15,8 @@ public:
     /// What step() asks for next.
     const Span& next() const;
     modbus::Result<> step(modbus::Link& link, modbus::Unit unit);
+    /// Takes the reply to next(), in place of step().
+    void accept(modbus::Words reply);
 
     /// When done: one value for each of the group's points.
     std::vector<Value> values(const profile::DecodeContext& context) const;

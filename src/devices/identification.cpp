@@ -39,9 +39,12 @@ modbus::Result<> Identification::make_contact() {
         group = &layout.groups().front();
     }
     if (group != nullptr && !group->reads.empty()) {
-        const auto reply = meter_.link().read(meter_.unit(), group->reads.front());
+        const auto reply = meter_.read_planned(group->reads.front());
         if (!reply && !refuses_addresses(reply.fault())) {
             return reply.fault();
+        }
+        if (reply && !*reply) {
+            return modbus::Done{};
         }
     }
     stage_ = Stage::identity;

@@ -31,22 +31,31 @@ Meter::Meter(modbus::Link& link, std::shared_ptr<const config::Device> config, c
     : link_(&link),
       clock_(&clock),
       config_(std::move(config)),
-      problems_(std::make_shared<Problems>(fmt::format("device \"{}\"", config_->key))) {
+      problems_(std::make_shared<Problems>(fmt::format("device \"{}\"", config_->key))),
+      trials_(std::make_shared<ReadTrials>(config_->profile, problems_)),
+      timing_(std::make_shared<ReadTiming>(config_->wire_time)) {
     adopt(config_->options);
 }
 
 Meter Meter::unidentified() const {
     Meter meter{*link_, config_, *clock_};
     meter.problems_ = problems_;
+    meter.trials_ = trials_;
+    meter.timing_ = timing_;
     meter.ambiguous_times_ = ambiguous_times_;
     // The refusals are tried again, but remembered, so that they are not logged a second time.
     meter.refused_ = refused_;
     meter.refused_.release(Instant::max());
+    meter.lay_out(config_->options);
     return meter;
 }
 
+profile::ReadTuning Meter::tuning() const {
+    return {std::min(config_->max_registers, trials_->max_registers()), timing_->request_cost()};
+}
+
 void Meter::lay_out(const profile::Setup& setup) {
-    layout_ = profile::shared_layout(config_->profile, setup, config_->selection, refused_.excluded());
+    layout_ = profile::shared_layout(config_->profile, setup, config_->selection, refused_.excluded(), tuning());
 }
 
 void Meter::adopt(const profile::Setup& setup) {
@@ -145,6 +154,29 @@ modbus::Result<profile::Reading> Meter::read_group(std::string_view name) {
     }
 }
 
+modbus::Result<std::optional<modbus::Words>> Meter::read_planned(Span span) {
+    const auto start = clock_->now();
+    if (timing_->wants_short_read(span)) {
+        const auto reply = link_->read(unit(), {span.table, span.address, ReadTiming::short_count});
+        if (reply || refuses_addresses(reply.fault())) {
+            timing_->on_short_read(clock_->now() - start);
+        } else {
+            timing_->on_failure(start);
+        }
+        return std::optional<modbus::Words>{};
+    }
+    auto reply = trials_->read(*link_, configured_unit(), span, start);
+    if (!reply) {
+        timing_->on_failure(start);
+    } else if (*reply) {
+        timing_->on_read(span, clock_->now() - start, start);
+    }
+    if (layout_->tuning() != tuning()) {
+        lay_out(layout_->setup());
+    }
+    return reply;
+}
+
 modbus::Result<std::vector<Value>> Meter::read_points(std::vector<const profile::Point*> points) {
     const auto group = layout_->make_group("", std::move(points));
     GroupRead read{group};
@@ -158,7 +190,23 @@ modbus::Result<std::vector<Value>> Meter::read_points(std::vector<const profile:
 
 modbus::Result<modbus::Words> Meter::read_registers(std::uint32_t printed_address, std::uint32_t count) {
     const auto address = static_cast<std::uint16_t>(printed_address - config_->profile->address_base);
-    return link_->read(unit(), {Table::holding, address, count});
+    auto reply = link_->read(unit(), {Table::holding, address, count});
+    check_log_read(count, reply);
+    return reply;
+}
+
+void Meter::check_log_read(std::uint32_t count, const modbus::Result<modbus::Words>& reply) {
+    const auto limit = tuning().max_registers;
+    if (!reply && count > limit && reply.fault().sent && reply.fault().kind != modbus::FaultKind::cancelled) {
+        failed_log_read_ = count;
+        problems_->raise({"log_read_too_long", "",
+                          fmt::format("its logs need a read of {} registers, which cannot be split to fit "
+                                      "max_registers = {}, and that read fails. "
+                                      R"(Use a gateway that passes longer replies, or set poll = {{ logs = "off" }})",
+                                      count, limit)});
+    } else if (reply && count >= failed_log_read_ && (count > limit || limit >= config_->profile->max_registers)) {
+        problems_->clear("log_read_too_long");
+    }
 }
 
 modbus::Result<> Meter::write(Table table, std::uint16_t address, std::span<const std::uint16_t> words) {

@@ -3,6 +3,8 @@
 #include "config/config.hpp"
 #include "devices/adapter.hpp"
 #include "devices/description.hpp"
+#include "devices/read_timing.hpp"
+#include "devices/read_trials.hpp"
 #include "devices/refused_registers.hpp"
 #include "profile/codec.hpp"
 #include "profile/reading.hpp"
@@ -32,7 +34,7 @@ public:
 
     modbus::Link& link() const { return *link_; }
     const Clock& clock() const { return *clock_; }
-    modbus::Unit unit() const { return {config_->unit, config_->timeout}; }
+    modbus::Unit unit() const { return trials_->with_pause(configured_unit()); }
     profile::DecodeContext decode_context() const { return {layout_->setup(), config_->time_zone, clock_->utc()}; }
 
     /// Reads a group of the layout, with the adapter's preparation and with its counters verified.
@@ -41,14 +43,21 @@ public:
     /// Reads any of the layout's points once, without verifying them. Returns one value for each.
     modbus::Result<std::vector<Value>> read_points(std::vector<const profile::Point*> points);
 
-    /// Reads holding registers, by the address that the manual prints.
+    /// Reads holding registers, by the address that the manual prints. It does not split a read that exceeds
+    /// `max_registers`, because the parts might not belong together; if such a read fails, it raises a problem.
     modbus::Result<modbus::Words> read_registers(std::uint32_t printed_address, std::uint32_t count);
+
+    /// Raises or clears that problem, after a read of the logs.
+    void check_log_read(std::uint32_t count, const modbus::Result<modbus::Words>& reply);
 
     /// Sends one write request, with the function that the meter has for it. The address is that on the wire.
     modbus::Result<> write(Table table, std::uint16_t address, std::span<const std::uint16_t> words);
 
     // The rest is for GroupPoll and Identification.
 
+    /// Makes one request towards a read of the layout, and learns from it how to read this meter, so the layout may
+    /// change. It returns no words if the request was a test, and must then be called again.
+    modbus::Result<std::optional<modbus::Words>> read_planned(Span span);
     /// The same meter, with nothing known of its set-up and identity.
     Meter unidentified() const;
     void adopt(const profile::Setup& setup);
@@ -62,6 +71,8 @@ public:
     void pin_ambiguous_times(const profile::Group& group, std::span<Value> values);
 
 private:
+    modbus::Unit configured_unit() const { return {config_->unit, config_->timeout}; }
+    profile::ReadTuning tuning() const;
     void lay_out(const profile::Setup& setup);
 
     modbus::Link* link_;
@@ -70,7 +81,11 @@ private:
     std::shared_ptr<const profile::Layout> layout_;
     std::unique_ptr<Adapter> adapter_;
     std::shared_ptr<Problems> problems_;
+    // These two outlast an identification.
+    std::shared_ptr<ReadTrials> trials_;
+    std::shared_ptr<ReadTiming> timing_;
     Fields identity_;
+    std::uint32_t failed_log_read_ = 0;  ///< its registers
     RefusedRegisters refused_;
     std::map<LocalTime, Time> ambiguous_times_;
 };

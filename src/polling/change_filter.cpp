@@ -36,7 +36,8 @@ bool ChangeFilter::has_moved(const profile::Reading& reading) const {
 
 Publication ChangeFilter::judge(const std::shared_ptr<const profile::Reading>& reading, Instant now) {
     auto publication = Publication::whole;
-    if (published_ && published_->group == reading->group) {
+    // A new plan for the reads brings a new group with the same points.
+    if (published_ && (published_->group == reading->group || published_->group->points == reading->group->points)) {
         const bool beats = device_->heartbeat > Duration::zero();
         if (now - published_at_ < throttle_) {
             return Publication::none;

@@ -16,7 +16,7 @@ public:
     void plan() {
         add_sources();
         choose_anchors();
-        group_.reads = plan_reads(wanted(), layout_.limits());
+        group_.reads = plan_reads(wanted(), layout_.limits(), layout_.tuning().request_cost);
         locate();
     }
 
@@ -88,6 +88,9 @@ private:
             const auto& source = group_.sources[index];
             if (const auto time = lookup(indices_, layout_.find_point(source.point->time_point))) {
                 bind(index, *time);
+            }
+            if (const auto exponent = lookup(indices_, layout_.find_point(source.point->exponent))) {
+                bind(index, *exponent);
             }
             for (const auto summand : source.summands) {
                 bind(source.summands.front(), summand);

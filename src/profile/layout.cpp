@@ -62,8 +62,8 @@ bool Selection::takes(std::string_view point) const {
 }
 
 Layout::Layout(std::shared_ptr<const Profile> profile, Setup setup, const Selection& selection,
-               const std::vector<Span>& refused)
-    : profile_(std::move(profile)), setup_(std::move(setup)) {
+               const std::vector<Span>& refused, ReadTuning tuning)
+    : profile_(std::move(profile)), setup_(std::move(setup)), tuning_(tuning) {
     const auto deciding = setup_names(*profile_);
     std::vector<const Point*> setup_points;
     const Condition* last_asked = nullptr;  // the copies of a row share their condition
@@ -86,6 +86,7 @@ Layout::Layout(std::shared_ptr<const Profile> profile, Setup setup, const Select
         }
     }
     limits_ = limits_of(*profile_, setup_, points_, refused);
+    limits_.max_registers = std::min(limits_.max_registers, tuning.max_registers);
     std::ranges::sort(points_, {}, &Point::name);
     for (auto& group : groups_) {
         group = make_group(group.name, group.points);
@@ -114,7 +115,8 @@ const Command* Layout::find_command(std::string_view name) const {
 }
 
 std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>& profile, const Setup& setup,
-                                            const Selection& selection, const std::vector<Span>& refused) {
+                                            const Selection& selection, const std::vector<Span>& refused,
+                                            ReadTuning tuning) {
     struct Entry {
         std::weak_ptr<const Layout> layout;
         Selection selection;
@@ -128,16 +130,26 @@ std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>
     for (const auto& entry : entries) {
         auto layout = entry.layout.lock();
         if (layout && &layout->profile() == profile.get() && layout->setup() == setup && entry.selection == selection &&
-            entry.refused == refused) {
+            entry.refused == refused && layout->tuning() == tuning) {
             return layout;
         }
     }
     // Laying out a large profile must not hold up the other buses; at worst two of them make the same one.
     lock.unlock();
-    auto layout = std::make_shared<const Layout>(profile, setup, selection, refused);
+    auto layout = std::make_shared<const Layout>(profile, setup, selection, refused, tuning);
     lock.lock();
     entries.push_back({layout, selection, refused});
     return layout;
+}
+
+std::uint16_t longest_value(const Profile& profile) {
+    std::uint32_t longest = 1;
+    for (const auto& point : profile.points) {
+        if (!point.is_sum() && point.group != "identity") {
+            longest = std::max(longest, point.encoding.span.count);
+        }
+    }
+    return static_cast<std::uint16_t>(longest);
 }
 
 std::vector<std::string> setup_names(const Profile& profile) {

@@ -49,11 +49,12 @@ public:
     /// `refused` are registers that this device will not give, whatever the profile says; their points are null.
     /// An empty one is a place that no read may cross.
     Layout(std::shared_ptr<const Profile> profile, Setup setup, const Selection& selection = {},
-           const std::vector<Span>& refused = {});
+           const std::vector<Span>& refused = {}, ReadTuning tuning = {});
 
     const Profile& profile() const { return *profile_; }
     const Setup& setup() const { return setup_; }
     const ReadLimits& limits() const { return limits_; }
+    const ReadTuning& tuning() const { return tuning_; }
 
     /// The state groups that have a selected point.
     const std::vector<Group>& groups() const { return groups_; }
@@ -75,6 +76,7 @@ public:
 private:
     std::shared_ptr<const Profile> profile_;
     Setup setup_;
+    ReadTuning tuning_;
     ReadLimits limits_;
     std::vector<const Point*> points_;
     std::vector<const Command*> commands_;
@@ -82,9 +84,13 @@ private:
     Group setup_group_;
 };
 
-/// A layout that all devices with the same profile, set-up and selection share. Safe for any thread.
+/// A layout that all devices with the same profile, set-up, selection and tuning share. Safe for any thread.
 std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>& profile, const Setup& setup,
-                                            const Selection& selection, const std::vector<Span>& refused);
+                                            const Selection& selection, const std::vector<Span>& refused,
+                                            ReadTuning tuning = {});
+
+/// The registers of the longest value outside the identity. With shorter reads, that value would always be null.
+std::uint16_t longest_value(const Profile& profile);
 
 /// The points and options that decide a profile's layout: those that a `when` or an `exponent` names.
 std::vector<std::string> setup_names(const Profile& profile);

@@ -1,6 +1,7 @@
 #include "profile/read_plan.hpp"
 
 #include <algorithm>
+#include <array>
 #include <tuple>
 
 namespace m2m::profile {
@@ -24,6 +25,21 @@ std::vector<Span> outermost(std::vector<Span> spans) {
 }
 
 }  // namespace
+
+std::uint32_t ReadTime::request_cost(std::uint32_t current) const {
+    if (per_register.count() <= 0) {
+        return fewest_requests;
+    }
+    // The frames of a request take as long as 10 registers, and no gap within a read reaches 125.
+    constexpr std::array<std::uint32_t, 12> steps{10, 12, 15, 19, 24, 30, 38, 48, 60, 75, 95, fewest_requests};
+    constexpr double highest = 125;
+    const double exact = std::clamp(std::chrono::duration<double>{request} / per_register, 10.0, highest);
+    const auto distance = [&](std::uint32_t step) {
+        const double ratio = std::min<double>(step, highest) / exact;
+        return std::max(ratio, 1 / ratio);
+    };
+    return distance(current) <= 1.22 ? current : std::ranges::min(steps, {}, distance);
+}
 
 Span hull(const Span& left, const Span& right) {
     const auto first = std::min(left.address, right.address);
@@ -54,13 +70,14 @@ std::vector<Span> merge_spans(std::vector<Span> spans) {
     return merged;
 }
 
-std::vector<Span> plan_reads(std::vector<Span> wanted, const ReadLimits& limits) {
+std::vector<Span> plan_reads(std::vector<Span> wanted, const ReadLimits& limits, std::uint32_t request_cost) {
+    constexpr std::uint64_t register_bits = 16;
     const auto values = outermost(std::move(wanted));
 
     // best[i] is the cheapest way to read the values from i on; its first read ends before the value `next`.
     struct Way {
+        std::uint64_t cost = 0;  ///< in bits
         std::size_t requests = 0;
-        std::size_t length = 0;
         std::size_t next = 0;
     };
     std::vector<Way> best(values.size() + 1);
@@ -72,9 +89,10 @@ std::vector<Span> plan_reads(std::vector<Span> wanted, const ReadLimits& limits)
             if (last > first && (stretch == nullptr || !stretch->contains(values[last]) || length > longest)) {
                 break;
             }
-            const Way way{best[last + 1].requests + 1, best[last + 1].length + length, last + 1};
-            if (last == first ||
-                std::tie(way.requests, way.length) <= std::tie(best[first].requests, best[first].length)) {
+            const auto cost =
+                register_bits * request_cost + length * (holds_bits(values[first].table) ? 1 : register_bits);
+            const Way way{best[last + 1].cost + cost, best[last + 1].requests + 1, last + 1};
+            if (last == first || std::tie(way.cost, way.requests) <= std::tie(best[first].cost, best[first].requests)) {
                 best[first] = way;
             }
         }

@@ -12,6 +12,7 @@ struct Options {
     int baud = 19200;
     std::string framing = "8E1";
     bool echo = false;
+    int max_registers = 125;
     bool try_settings = false;                       ///< go through the usual baud rates and framings
     std::string mqtt_url = "mqtt://127.0.0.1:1883";  ///< for the configuration that is printed
 };

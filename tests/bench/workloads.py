@@ -6,10 +6,11 @@ import socket
 import subprocess
 import time
 from collections import Counter
+from functools import cache
 from statistics import median
 from typing import NamedTuple
 
-from harness.bridge import bus, device
+from harness.bridge import bus, device, only
 from harness.broker import Client
 from harness.metrics import metric
 from harness.process import wait_until
@@ -66,6 +67,54 @@ def dead():
     return [
         Figure("share of the wire's limit, once settled", "%", share, baseline, (">=", 90)),
         Figure("a returning meter is back after", "s", back[0] - healed, None, ("<=", 30)),
+    ]
+
+
+# The addresses of values of two registers each, from the manual. The full selection has all from 1000 to 1088.
+SELECTIONS = {
+    "3 values": {"voltage_l1_n": 1000, "active_power": 1060, "frequency": 1086},
+    "7 values": {
+        "voltage_l1_n": 1000,
+        "voltage_l2_n": 1002,
+        "power_factor_l1": 1012,
+        "cos_phi_l1": 1032,
+        "current_l1": 1046,
+        "active_power": 1060,
+        "frequency": 1086,
+    },
+    "45 values": {},
+}
+
+
+def best_poll_seconds(addresses, delay):
+    """At 9600 baud 8E1. A read is 13 characters, two for each register, two silences of 3.5, and the meter's delay."""
+
+    @cache
+    def best(rest):
+        reads = ((last + 2 - rest[0], rest[taken:]) for taken, last in enumerate(rest, 1))
+        return min(((20 + 2 * count) * 11 / 9600 + delay + best(left) for count, left in reads), default=0)
+
+    return best(tuple(sorted(addresses)))
+
+
+def share_of_best_plan(listen, points, delay_ms):
+    with Rig() as rig:
+        options = ["--baud", 9600, "--fault", f"1 late {delay_ms}ms"]
+        simulator, watcher = rig.simulator(f"1={S2}", listen=listen, options=options), rig.watch()
+        serial = 'baud = 9600\nframing = "8E1"' if listen == "pty" else ""
+        keys = only(live=f"{FLAT_OUT_MS}ms") + f'heartbeat = "1ms"\ninclude = {list(points or "*")}'
+        rig.configure(bus(simulator.url, serial) + device("meter", S2, 1, keys)).start()
+        wait_until(lambda: len(watcher.messages()) >= 40, "40 polls", 60)
+        return 100 * watcher.rate(6) * best_poll_seconds(points.values() or range(1000, 1090, 2), delay_ms / 1000)
+
+
+def plan():
+    """one meter flat out at 9600 baud, against the best plan of reads"""
+    return [
+        Figure(f"{way}, {name}, {delay} ms", "%", share_of_best_plan(listen, points, delay), None, (">=", 95))
+        for way, listen in {"serial port": "pty", "serial server": "rtu+tcp://127.0.0.1:0"}.items()
+        for name, points in SELECTIONS.items()
+        for delay in (10, 50)
     ]
 
 
@@ -269,4 +318,4 @@ def drain():
     ]
 
 
-WORKLOADS = {each.__name__: each for each in (line, dead, command, tcp, gateway, scale, start, stop, drain)}
+WORKLOADS = {each.__name__: each for each in (line, dead, plan, command, tcp, gateway, scale, start, stop, drain)}

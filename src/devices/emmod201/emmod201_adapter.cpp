@@ -37,7 +37,9 @@ public:
             return meter.read_registers(address, count);
         };
         const auto& clock = meter.clock();
-        return reader_->step({read, [&] { return clock.now(); }, [&] { return clock.utc(); }}, cursors);
+        return reader_->step(
+            {read, [&] { return clock.now(); }, [&] { return clock.utc(); }, meter.layout()->tuning().max_registers},
+            cursors);
     }
 
     void restart_logs() override {

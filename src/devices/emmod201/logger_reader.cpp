@@ -93,7 +93,7 @@ modbus::Result<LogProgress> LoggerReader::read_setup(const Access& access) {
                      options_.device);
     }
 
-    RoundStart start{current_->time, status, setup, current_->cursor, options_.backfill};
+    RoundStart start{current_->time, status, setup, current_->cursor, options_.backfill, access.max_registers};
     if (caught_up_) {
         start.previous = {std::chrono::ceil<Duration>(current_->at - caught_up_->at), caught_up_->status.full,
                           caught_up_->uniform};

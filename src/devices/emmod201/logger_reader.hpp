@@ -24,6 +24,7 @@ public:
         std::function<modbus::Result<modbus::Words>(std::uint32_t printed_address, std::uint32_t count)> read;
         std::function<Instant()> steady;
         std::function<Time()> utc;
+        std::size_t max_registers = max_read;
     };
 
     explicit LoggerReader(Options options) : options_(std::move(options)) {}

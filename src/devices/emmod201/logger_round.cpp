@@ -19,7 +19,8 @@ Round::Round(RoundStart start)
     : start_(std::move(start)),
       stored_(start_.cursor ? parse_cursor(*start_.cursor) : std::nullopt),
       cursor_(stored_.value_or(Cursor{.origin = unix_seconds(start_.now)})),
-      image_(start_.status.values / start_.setup.columns.count(), start_.setup.columns.registers()) {
+      image_(start_.status.values / start_.setup.columns.count(), start_.setup.columns.registers(),
+             start_.max_registers) {
     search();
 }
 

@@ -12,6 +12,7 @@ struct RoundStart {
     LoggerSetup setup;
     std::optional<std::string> cursor;  ///< as stored; nothing on first contact
     bool backfill = false;
+    std::size_t max_registers = max_read;
 
     /// The round before this one, if it read the logger to its end and left this cursor.
     struct Previous {

@@ -70,7 +70,11 @@ SearchResult after_lost_checkpoint(const Image& image, const Checkpoint& checkpo
 
 }  // namespace
 
-Image::Image(std::size_t size, std::size_t width) : width_(width), words_(size * width), prints_(size) {}
+Image::Image(std::size_t size, std::size_t width, std::size_t max_registers)
+    : width_(width),
+      sets_per_read_(std::max<std::size_t>(1, std::min(max_registers, max_read) / width)),
+      words_(size * width),
+      prints_(size) {}
 
 std::span<const std::uint16_t> Image::registers(std::size_t first, std::size_t count) const {
     return std::span{words_}.subspan(first, count);

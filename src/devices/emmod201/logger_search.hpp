@@ -17,12 +17,12 @@ struct Sets {
 /// A copy of the parts of the logger that were read while its data did not move.
 class Image {
 public:
-    /// `size` data sets of `width` registers.
-    Image(std::size_t size, std::size_t width);
+    /// `size` data sets of `width` registers. A read brings at least one, whatever `max_registers` says.
+    Image(std::size_t size, std::size_t width, std::size_t max_registers);
 
     std::size_t size() const { return prints_.size(); }
     std::size_t width() const { return width_; }
-    std::size_t sets_per_read() const { return max_read / width_; }
+    std::size_t sets_per_read() const { return sets_per_read_; }
 
     /// Nothing until it has been read.
     std::optional<Fingerprint> at(std::size_t set) const { return prints_[set]; }
@@ -38,6 +38,7 @@ public:
 
 private:
     std::size_t width_;
+    std::size_t sets_per_read_;
     std::size_t read_ = 0;
     std::vector<std::uint16_t> words_;
     std::vector<std::optional<Fingerprint>> prints_;

@@ -19,9 +19,15 @@ modbus::Result<> add_entries(const modbus::Result<modbus::Words>& reply, std::si
     return modbus::Done{};
 }
 
+std::uint64_t entries_per_request(const Meter& meter, const Format& format, int overhead) {
+    const int fitting = meter.layout()->tuning().max_registers / (format.width + overhead);
+    return std::min<std::uint64_t>(format.per_request, std::max(1, fitting));
+}
+
 modbus::Result<> read_ring(Meter& meter, const Source& source, const Format& format, LogBatchCheck& check) {
     const auto slot = format.storage.slot_of(check.next());
-    const auto entries = std::min<std::uint64_t>({check.wanted(), format.per_request, format.storage.depth - slot});
+    const auto entries =
+        std::min<std::uint64_t>({check.wanted(), entries_per_request(meter, format, 0), format.storage.depth - slot});
     const auto registers = static_cast<std::uint32_t>(entries) * format.width;
     return add_entries(meter.read_registers(source.address + slot * format.width, registers), format.width, check);
 }
@@ -42,7 +48,8 @@ modbus::Result<> EntryReader::read(Meter& meter, const Source& source, const For
 }
 
 modbus::Result<> EntryReader::read_file(Meter& meter, const Format& format, LogBatchCheck& check) {
-    const auto entries = std::min<std::uint64_t>(check.wanted(), format.per_request);
+    // In the reply, each record has a header as long as a register.
+    const auto entries = std::min<std::uint64_t>(check.wanted(), entries_per_request(meter, format, 1));
     const auto ask = [&](std::uint64_t count) {
         modbus::Words slots;
         for (std::uint64_t index = 0; index < count; ++index) {
@@ -56,6 +63,7 @@ modbus::Result<> EntryReader::read_file(Meter& meter, const Format& format, LogB
         reply = ask(1);
         one_record_at_a_time_ = static_cast<bool>(reply);
     }
+    meter.check_log_read(format.width, reply);
     return add_entries(reply, format.width, check);
 }
 
@@ -77,7 +85,7 @@ modbus::Result<> EntryReader::read_report(Meter& meter, LogBatchCheck& check) {
     const bool header = check.next_is_anchor() || report_.size() == report_width;
     const auto offset = header ? 0 : static_cast<std::uint32_t>(report_.size());
     const auto whole_values =
-        std::max<std::uint32_t>(report_header_width, meter.layout()->profile().max_registers & ~1U);
+        std::max<std::uint32_t>(report_header_width, meter.layout()->limits().max_registers & ~1U);
     const auto reply = meter.read_registers(
         report_address + offset, header ? report_header_width : std::min(whole_values, report_width - offset));
     if (!reply) {

@@ -157,13 +157,20 @@ private:
     }
 
     modbus::Result<> read_pointers(Meter& meter) {
-        const auto words = meter.read_registers(pointers_address, pointers_width);
-        if (!words) {
-            return words.fault();
+        // The pointers do not depend on each other, so they may come in several requests.
+        const auto longest = std::max(2U, meter.layout()->tuning().max_registers & ~1U);
+        modbus::Words words;
+        for (std::uint32_t offset = 0; offset < pointers_width; offset += longest) {
+            const auto part =
+                meter.read_registers(pointers_address + offset, std::min(longest, pointers_width - offset));
+            if (!part) {
+                return part.fault();
+            }
+            words.insert(words.end(), part->begin(), part->end());
         }
         for (auto& state : logs_) {
             state.previous_pointer = state.pointer;
-            state.pointer = unsigned_at(*words, state.source->pointer - pointers_address);
+            state.pointer = unsigned_at(words, state.source->pointer - pointers_address);
         }
         return modbus::Done{};
     }

@@ -86,13 +86,14 @@ SELECTIONS = {
 }
 
 
-def best_poll_seconds(addresses, delay):
-    """At 9600 baud 8E1. A read is 13 characters, two for each register, two silences of 3.5, and the meter's delay."""
+def best_poll_seconds(addresses, delay, silences):
+    """At 9600 baud 8E1. A read is 13 characters, two for each register, 3.5 for each silence, and the delay."""
+    request = (13 + 3.5 * silences) * 11 / 9600 + delay
 
     @cache
     def best(rest):
         reads = ((last + 2 - rest[0], rest[taken:]) for taken, last in enumerate(rest, 1))
-        return min(((20 + 2 * count) * 11 / 9600 + delay + best(left) for count, left in reads), default=0)
+        return min((request + 2 * count * 11 / 9600 + best(left) for count, left in reads), default=0)
 
     return best(tuple(sorted(addresses)))
 
@@ -105,14 +106,16 @@ def share_of_best_plan(listen, points, delay_ms):
         keys = only(live=f"{FLAT_OUT_MS}ms") + f'heartbeat = "1ms"\ninclude = {list(points or "*")}'
         rig.configure(bus(simulator.url, serial) + device("meter", S2, 1, keys)).start()
         wait_until(lambda: len(watcher.messages()) >= 40, "40 polls", 60)
-        return 100 * watcher.rate(6) * best_poll_seconds(points.values() or range(1000, 1090, 2), delay_ms / 1000)
+        # The simulated gateway keeps no silence before a request.
+        best = best_poll_seconds(points.values() or range(1000, 1090, 2), delay_ms / 1000, 2 if serial else 1)
+        return 100 * watcher.rate(6) * best
 
 
 def plan():
     """one meter flat out at 9600 baud, against the best plan of reads"""
     return [
         Figure(f"{way}, {name}, {delay} ms", "%", share_of_best_plan(listen, points, delay), None, (">=", 95))
-        for way, listen in {"serial port": "pty", "serial server": "rtu+tcp://127.0.0.1:0"}.items()
+        for way, listen in {"serial port": "pty", "gateway": "tcp://127.0.0.1:0"}.items()
         for name, points in SELECTIONS.items()
         for delay in (10, 50)
     ]

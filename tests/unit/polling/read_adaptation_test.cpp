@@ -61,7 +61,7 @@ private:
     Instant silent_since_;
     testing::ScratchFolder folder_;
     records::Store store_{folder_.path, 1U << 20U};
-    commands::CommandQueue queue_{[](auto&, auto&) {}, [](auto&) {}, clock};
+    commands::CommandQueue queue_{[](const auto&, const auto&) {}, [](const auto&) {}, clock};
     polling::Services services_{store_, queue_, clock};
     polling::BusContext bus_{services_, *this};
     std::optional<polling::Device> device_;

@@ -104,7 +104,9 @@ struct Device {
     Duration timeout{500};
     Duration request_delay{};  ///< at least the bus's
     TimeZone time_zone;
-    int offline_after = 3;  ///< failed requests in a row
+    int offline_after = 3;              ///< failed requests in a row
+    std::uint16_t max_registers = 125;  ///< in one read, unless the profile allows fewer
+    profile::ReadTime wire_time;        ///< of its serial line, without the meter's own delay
     bool verify_profile = true;
 
     /// The interval of each group that is polled, and of `logs`. It may name groups that the profile lacks.

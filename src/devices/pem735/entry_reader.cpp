@@ -21,9 +21,15 @@ modbus::Result<> add_entries(const modbus::Result<modbus::Words>& reply, std::si
     return modbus::Done{};
 }
 
+std::uint64_t entries_per_request(const Meter& meter, const Format& format, int overhead) {
+    const int fitting = meter.layout()->tuning().max_registers / (format.width + overhead);
+    return std::min<std::uint64_t>(format.per_request, std::max(1, fitting));
+}
+
 modbus::Result<> read_ring(Meter& meter, const Source& source, const Format& format, LogBatchCheck& check) {
     const auto slot = format.storage.slot_of(check.next());
-    const auto entries = std::min<std::uint64_t>({check.wanted(), format.per_request, format.storage.depth - slot});
+    const auto entries =
+        std::min<std::uint64_t>({check.wanted(), entries_per_request(meter, format, 0), format.storage.depth - slot});
     const auto registers = static_cast<std::uint32_t>(entries) * format.width;
     return add_entries(meter.read_registers(source.address + slot * format.width, registers), format.width, check);
 }
@@ -44,7 +50,8 @@ modbus::Result<> EntryReader::read(Meter& meter, const Source& source, const For
 }
 
 modbus::Result<> EntryReader::read_file(Meter& meter, const Format& format, LogBatchCheck& check) {
-    const auto entries = std::min<std::uint64_t>(check.wanted(), format.per_request);
+    // In the reply, each record has a header as long as a register.
+    const auto entries = std::min<std::uint64_t>(check.wanted(), entries_per_request(meter, format, 1));
     const auto ask = [&](std::uint64_t count) {
         modbus::Words slots;
         for (std::uint64_t index = 0; index < count; ++index) {
@@ -66,23 +73,37 @@ modbus::Result<> EntryReader::read_file(Meter& meter, const Format& format, LogB
         reply = ask(1);
         per_request_ = reply ? Records::one : per_request_;
     }
+    meter.check_log_read(format.width, reply);
     return add_entries(reply, format.width, check);
 }
 
 modbus::Result<modbus::Words> EntryReader::read_pointers(Meter& meter) {
+    modbus::Words words(pointers_width);
+    // The pointers do not depend on each other, so they may come in several requests.
+    const auto read_part = [&](std::uint32_t first, std::uint32_t count) -> modbus::Result<> {
+        const auto longest = std::max(2U, meter.layout()->tuning().max_registers & ~1U);
+        for (auto address = first; address < first + count; address += longest) {
+            const auto part = meter.read_registers(address, std::min(longest, first + count - address));
+            if (!part) {
+                return part.fault();
+            }
+            std::ranges::copy(*part, words.begin() + (address - pointers_address));
+        }
+        return modbus::Done{};
+    };
     if (!reserved_refused_) {
-        auto all = meter.read_registers(pointers_address, pointers_width);
-        if (all || !refuses_addresses(all.fault())) {
-            return all;
+        const auto all = read_part(pointers_address, pointers_width);
+        if (all) {
+            return words;
+        }
+        if (!refuses_addresses(all.fault())) {
+            return all.fault();
         }
     }
-    modbus::Words words(pointers_width);
-    for (const auto& [address, count] : {std::pair{82, 18}, {108, 40}, {150, 2}}) {
-        const auto part = meter.read_registers(address, count);
-        if (!part) {
+    for (const auto& [address, count] : {std::pair{82U, 18U}, {108U, 40U}, {150U, 2U}}) {
+        if (const auto part = read_part(address, count); !part) {
             return part.fault();
         }
-        std::ranges::copy(*part, words.begin() + (address - pointers_address));
     }
     reserved_refused_ = true;
     return words;
@@ -106,7 +127,7 @@ modbus::Result<> EntryReader::read_report(Meter& meter, LogBatchCheck& check) {
     const bool header = check.next_is_anchor() || report_.size() == report_width;
     const auto offset = header ? 0 : static_cast<std::uint32_t>(report_.size());
     const auto whole_values =
-        std::max<std::uint32_t>(report_header_width, meter.layout()->profile().max_registers & ~1U);
+        std::max<std::uint32_t>(report_header_width, meter.layout()->limits().max_registers & ~1U);
     const auto reply = meter.read_registers(
         report_address + offset, header ? report_header_width : std::min(whole_values, report_width - offset));
     if (!reply) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/text.hpp"
 #include "bridge/payloads.hpp"
 #include "config/bus_load.hpp"
 
@@ -47,7 +48,7 @@ Bridge::Bridge(Config config, std::shared_ptr<records::Store> store)
       session_(config_->mqtt, subscriptions(topics_, *config_),
                {[this](const mqtt::Incoming& message) { on_message(message); }, [this](bool) { delivery_->wake(); }}),
       discovery_(session_, *store_),
-      commands_([this](const auto& request, std::string result) { send_result(request, std::move(result)); },
+      commands_([this](const auto& request, const std::string& result) { send_result(request, result); },
                 [this](const std::string& bus) { workers_.wake_commands(bus); }),
       workers_({session_, topics_, discovery_, {session_, topics_, store_->notes()}}, {*store_, commands_}) {}
 
@@ -98,6 +99,7 @@ void Bridge::tick(Instant now) {
     commands_.expire(now);
     workers_.tick(now);
     discovery_.tick(now);
+    unanswered_.tick(now);
     if (now >= next_health_) {
         next_health_ = now + std::chrono::milliseconds{9500};
         workers_.measure_load(now);
@@ -119,22 +121,25 @@ void Bridge::on_message(const mqtt::Incoming& message) {
     }
 }
 
-void Bridge::send_result(const commands::Request& request, std::string result) {
+void Bridge::send_result(const commands::Request& request, const std::string& result) {
     results_.add(request.broadcast ? "bus/" + request.target : request.target, request.command, result);
     const auto topic = request.broadcast ? topics_.bus_result(request.target, request.command)
                                          : topics_.result(request.target, request.command);
-    // The sender chooses the response topic, but the bridge's rights publish there: never among its own topics, and
-    // never with a wildcard, for which the broker would end the connection.
-    const auto& response = request.response_topic;
-    if (!response.empty() && response != topic) {
-        if (response.find_first_of("+#") == std::string::npos && !topics_.is_own(response)) {
-            session_.send({response, result, request.correlation_data});
+    const auto answer_on = [&](const std::string& where, std::string_view objection) {
+        if (objection.empty()) {
+            session_.send({where, result, request.correlation_data});
         } else {
-            log::warning("not answering on the response topic {}, which has a wildcard or is the bridge's own",
-                         response);
+            unanswered_.write(
+                log::Level::warning,
+                fmt::format("not answering on the topic {:.100}, which {}", repair_utf8(where), objection),
+                SteadyClock::now());
         }
+    };
+    // The sender chooses the response topic, but the bridge's rights publish there, so never among its own topics.
+    if (const auto& response = request.response_topic; !response.empty() && response != topic) {
+        answer_on(response, topics_.is_own(response) ? "is the bridge's own" : mqtt::objection_to(response));
     }
-    session_.send({topic, std::move(result), request.correlation_data});
+    answer_on(topic, mqtt::objection_to(topic));
 }
 
 http::Status Bridge::status() const {

@@ -2,6 +2,7 @@
 
 #include <deque>
 
+#include "base/log_budget.hpp"
 #include "bridge/bus_workers.hpp"
 #include "bridge/record_delivery.hpp"
 
@@ -41,13 +42,14 @@ private:
 
     void start_delivery();
     void on_message(const mqtt::Incoming& message);
-    void send_result(const commands::Request& request, std::string result);
+    void send_result(const commands::Request& request, const std::string& result);
 
     Config config_;
     Instant started_ = SteadyClock::now();
     Instant next_health_ = started_ + std::chrono::seconds{1};
     Recents records_;
     Recents results_;
+    log::Budget unanswered_{"unusable answer topics"};
 
     std::shared_ptr<records::Store> store_;
     mqtt::Topics topics_;

@@ -38,8 +38,8 @@ void DevicePublisher::on_reconfigured(const devices::Description& description) {
 }
 
 void DevicePublisher::publish_description(const devices::Description& description) {
-    to_.session.retain_made(
-        to_.topics.info(config_->key), [description] { return info_payload(description); }, 1);
+    to_.session.retain_made(to_.topics.info(config_->key),
+                            [description](bool smaller) { return info_payload(description, smaller); });
     to_.discovery.announce(description);
 }
 

@@ -33,7 +33,7 @@ std::string state_payload(const profile::Reading& reading) {
     return json.end_object().take();
 }
 
-std::string info_payload(const devices::Description& device) {
+std::string info_payload(const devices::Description& device, bool smaller) {
     const auto& config = *device.config;
     JsonWriter json;
     json.begin_object().field("name", config.name).field("profile", config.profile->name);
@@ -47,6 +47,9 @@ std::string info_payload(const devices::Description& device) {
     json.key("groups").begin_object();
     for (const auto& group : device.layout->groups()) {
         const std::chrono::duration<double> interval = config.interval_of(group.name);
+        if (smaller && interval.count() <= 0) {
+            continue;
+        }
         json.key(group.name).begin_object().field("interval", interval.count() > 0 ? Value{interval.count()} : Value{});
         json.key("points").begin_object();
         for (const auto* point : group.points) {

@@ -7,7 +7,8 @@
 namespace m2m::bridge {
 
 std::string state_payload(const profile::Reading& reading);
-std::string info_payload(const devices::Description& device);
+/// The `smaller` form leaves out the groups that are not polled.
+std::string info_payload(const devices::Description& device, bool smaller);
 std::string health_payload(const http::Status& status, Time time);
 
 }  // namespace m2m::bridge

@@ -20,10 +20,9 @@ std::string id_key(const PendingCommand& command) {
                                                      request.command, JsonWriter{}.value(command.payload.id).take());
 }
 
-void log_command(log::Level level, const Request& request, const Value& id, std::string_view text) {
-    log::write(level,
-               fmt::format("{} {}: command {}{}: {}", request.broadcast ? "bus" : "device", in_quotes(request.target),
-                           in_quotes(request.command), is_null(id) ? "" : " with id " + in_quotes(to_text(id)), text));
+std::string log_line(const Request& request, const Value& id, std::string_view text) {
+    return fmt::format("{} {}: command {}{}: {}", request.broadcast ? "bus" : "device", in_quotes(request.target),
+                       in_quotes(request.command), is_null(id) ? "" : " with id " + in_quotes(to_text(id)), text);
 }
 
 Refusal check_retained(const Request& request, config::Mqtt::Version version) {
@@ -192,16 +191,18 @@ void CommandQueue::finish(const Ticket& command, const Outcome& outcome) {
             unfinished_.erase(own);
         }
     }
-    log_command(outcome.code == ResultCode::ok ? log::Level::info : log::Level::warning, command->request, id,
-                summary(outcome));
+    (outcome.write == Write::possible ? written_log_ : unwritten_log_)
+        .write(outcome.code == ResultCode::ok ? log::Level::info : log::Level::warning,
+               log_line(command->request, id, summary(outcome)), clock_.now());
     reply_(command->request, result);
     for (const auto& repeat : command->repeats) {
         reply_to_repeat(repeat, id, result);
     }
 }
 
-void CommandQueue::reply_to_repeat(const Request& request, const Value& id, const std::string& result) const {
-    log_command(log::Level::info, request, id, "a repeat, which gets the first answer again");
+void CommandQueue::reply_to_repeat(const Request& request, const Value& id, const std::string& result) {
+    unwritten_log_.write(log::Level::info, log_line(request, id, "a repeat, which gets the first answer again"),
+                         clock_.now());
     reply_(request, result);
 }
 
@@ -220,6 +221,8 @@ void CommandQueue::expire(Instant now) {
                             ? Outcome{ResultCode::expired, "the bridge stopped before the command could start"}
                             : too_late(*command));
     }
+    written_log_.tick(now);
+    unwritten_log_.tick(now);
 }
 
 std::map<std::string, std::uint64_t> CommandQueue::counts() const {

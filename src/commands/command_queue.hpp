@@ -4,6 +4,7 @@
 #include <functional>
 #include <mutex>
 
+#include "base/log_budget.hpp"
 #include "commands/permission.hpp"
 #include "commands/result_memory.hpp"
 
@@ -44,11 +45,14 @@ private:
     const config::Bus* bus_of(const Request& request) const;
     Refusal check(const PendingCommand& command) const;
 
-    void reply_to_repeat(const Request& request, const Value& id, const std::string& result) const;
+    void reply_to_repeat(const Request& request, const Value& id, const std::string& result);
 
     Reply reply_;
     Wake wake_;
     const Clock& clock_;
+    // Each has its own budget, so that a flood of refusals cannot hide a write.
+    log::Budget written_log_{"commands"};
+    log::Budget unwritten_log_{"refused or repeated commands"};
 
     mutable std::mutex mutex_;  ///< It is never held while `reply_` or `wake_` runs.
     std::shared_ptr<const config::Config> config_ = std::make_shared<const config::Config>();

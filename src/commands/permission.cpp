@@ -27,6 +27,12 @@ Outcome unknown_command(const Request& request, const Commands& offered) {
             names.push_back(command->name);
         }
     }
+    if (request.command.empty()) {
+        return {ResultCode::unknown_command,
+                fmt::format("the topic names no command; publish the value to {0}/set/<command>, with a command "
+                            "that {0}/info lists",
+                            request.broadcast ? "<device>" : request.target)};
+    }
     return {ResultCode::unknown_command, fmt::format("{} {} has no {} {}{}", request.broadcast ? "bus" : "device",
                                                      request.target, request.broadcast ? "broadcast" : "command",
                                                      in_quotes(request.command), suggestion(request.command, names))};

@@ -39,17 +39,28 @@ bool read_broker_url(Mqtt& mqtt, const Node& node) {
         node.reject(R"(a login does not belong in the URL; use the keys "username" and "password")");
         return false;
     }
-    const auto lower = lower_case(*url);
-    mqtt.tls = lower.starts_with("mqtts://");
-    const auto address = mqtt.tls || lower.starts_with("mqtt://")
-                             ? to_host_and_port(std::string_view{*url}.substr(url->find("://") + 3))
-                             : std::nullopt;
+    static const std::map<std::string, std::uint16_t> ports{{"mqtt", 1883}, {"mqtts", 8883}, {"ws", 80}, {"wss", 443}};
+    const auto scheme = lower_case(url->substr(0, url->find("://")));
+    auto rest = url->substr(std::min(scheme.size() + 3, url->size()));
+    if (scheme.starts_with("ws")) {
+        const auto slash = std::min(rest.find('/'), rest.size());
+        mqtt.websocket_path = slash < rest.size() ? rest.substr(slash) : "/mqtt";
+        rest.resize(slash);
+    }
+    const auto address = ports.contains(scheme) ? to_host_and_port(rest) : std::nullopt;
     if (!address) {
-        node.reject(R"(write "mqtt://host:1883", or "mqtts://host:8883" for TLS, with a port from 1 to 65535)");
+        node.reject(R"(write "mqtt://host:1883", "mqtts://host:8883" for TLS, or "ws://host:80/mqtt" or )"
+                    R"("wss://host:443/mqtt" for WebSocket, with a port from 1 to 65535)");
         return false;
     }
+    // Paho would take what follows a colon for the port.
+    if (std::ranges::any_of(mqtt.websocket_path, [](unsigned char c) { return c <= ' ' || c > '~' || c == ':'; })) {
+        node.reject("in the path, write a colon as %3A, a space as %20, and so on for all that is not ASCII");
+        return false;
+    }
+    mqtt.tls = scheme == "mqtts" || scheme == "wss";
     mqtt.host = address->host;
-    mqtt.port = address->port.value_or(mqtt.tls ? 8883 : 1883);
+    mqtt.port = address->port.value_or(ports.at(scheme));
     return true;
 }
 
@@ -156,7 +167,7 @@ std::filesystem::path default_state_dir() {
 Mqtt read_mqtt(const Node& table, const std::filesystem::path& folder) {
     Mqtt mqtt;
     table.expect_table({"url", "base_topic", "client_id", "username", "password", "password_file", "ca_file",
-                        "cert_file", "key_file", "version", "keep_alive"});
+                        "cert_file", "key_file", "version", "keep_alive", "retain", "max_qos", "max_packet_size"});
     const bool has_url = read_broker_url(mqtt, table.required("url", R"("mqtt://127.0.0.1:1883")"));
     mqtt.base_topic = table["base_topic"].parsed(parse_topic_prefix).value_or(mqtt.base_topic);
     mqtt.client_id = read_mqtt_text(table["client_id"]);
@@ -170,12 +181,17 @@ Mqtt read_mqtt(const Node& table, const std::filesystem::path& folder) {
         table["version"].choice<Version>({{"5", Version::v5}, {"3.1.1", Version::v3_1_1}}).value_or(mqtt.version);
     mqtt.keep_alive =
         table["keep_alive"].duration(std::chrono::seconds{1}, std::chrono::hours{18}).value_or(mqtt.keep_alive);
+    mqtt.retain = table["retain"].flag().value_or(mqtt.retain);
+    mqtt.max_qos = static_cast<int>(table["max_qos"].integer(0, 1).value_or(mqtt.max_qos));
+    if (const auto bytes = table["max_packet_size"].integer(256, 256 << 20)) {
+        mqtt.max_packet_size = static_cast<std::size_t>(*bytes);
+    }
     read_login(mqtt, table, folder);
 
     const auto tls_file = [&](std::string_view key) {
         auto file = read_path(table[key], folder);
         if (!file.empty() && has_url && !mqtt.tls) {
-            table[key].reject("is for TLS, but the URL is not encrypted; start it with mqtts://");
+            table[key].reject("is for TLS, but the URL is not encrypted; start it with mqtts:// or wss://");
         }
         read_named_file(table[key], file);
         return file;

@@ -21,6 +21,7 @@ struct Mqtt {
     std::string host;
     std::uint16_t port = 1883;
     bool tls = false;
+    std::string websocket_path;  ///< It is empty for plain MQTT.
     std::string base_topic = "meter2mqtt";
     std::string client_id;
     std::string username;
@@ -30,6 +31,10 @@ struct Mqtt {
     std::filesystem::path key_file;
     Version version = Version::v5;
     Duration keep_alive{30'000};
+    // What the broker takes. With MQTT 5 it can announce less.
+    bool retain = true;
+    int max_qos = 1;
+    std::size_t max_packet_size = 256U << 20U;
 
     bool operator==(const Mqtt&) const = default;
 };

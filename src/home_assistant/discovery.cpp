@@ -11,7 +11,6 @@
 namespace m2m::home_assistant {
 namespace {
 
-constexpr int discovery_qos = 1;
 // Many meters are announced over several ticks, so that the caller's other duties are not held up.
 constexpr Duration tick_budget{250};
 // Spreads the load on a Home Assistant that has just started, when many bridges share its broker.
@@ -67,7 +66,9 @@ void Discovery::configure(const config::Config& config) {
     if (settings_.enabled) {
         const auto topic = topic_of(bridge_key);
         const auto device = bridge_device(config);
-        session_.retain(topic, discovery_document(device, remember(topic, device)), discovery_qos);
+        session_.retain_discovery(topic, [device, removed = remember(topic, device)](bool smaller) {
+            return discovery_document(device, removed, smaller);
+        });
     }
     const std::lock_guard pending_lock{pending_.mutex};
     pending_.birth_topic = birth_topic_of(settings_);
@@ -81,7 +82,7 @@ void Discovery::announce(const devices::Description& device) {
 
 void Discovery::handle(const mqtt::Incoming& message) {
     const std::lock_guard lock{pending_.mutex};
-    // A retained birth message comes right after connecting, when everything is being sent anyway.
+    // One that the broker had stored comes right after connecting, when everything is being sent anyway.
     if (message.topic == pending_.birth_topic && !message.retained && trim(message.payload) == "online") {
         pending_.birth_seen = true;
     }
@@ -169,9 +170,9 @@ void Discovery::publish_meter(const devices::Description& meter) {
         return meter_device(meter, topics, spectra);
     };
     // A document has some 100 kB, so it is made whenever it is sent and never kept.
-    session_.retain_made(
-        topic, [describe, removed = remember(topic, describe())] { return discovery_document(describe(), removed); },
-        discovery_qos);
+    session_.retain_discovery(topic, [describe, removed = remember(topic, describe())](bool smaller) {
+        return discovery_document(describe(), removed, smaller);
+    });
 }
 
 void Discovery::take_pending(Instant now) {

@@ -30,7 +30,7 @@ void write_component(JsonWriter& json, const Device& device, const Entity& entit
 
 }  // namespace
 
-std::string discovery_document(const Device& device, std::span<const std::string> removed) {
+std::string discovery_document(const Device& device, std::span<const std::string> removed, bool smaller) {
     JsonWriter json;
     json.begin_object();
     json.key("dev").begin_object().text_field("ids", device.id).fields(device.details).end_object();
@@ -49,7 +49,9 @@ std::string discovery_document(const Device& device, std::span<const std::string
         json.key(key).begin_object().text_field("p", key.substr(0, key.find('-'))).end_object();
     }
     for (const auto& entity : device.entities) {
-        write_component(json, device, entity);
+        if (entity.enabled || !smaller) {
+            write_component(json, device, entity);
+        }
     }
     return json.end_object().end_object().take();
 }

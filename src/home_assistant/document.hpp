@@ -15,6 +15,7 @@ Device bridge_device(const config::Config& config);
 Device meter_device(const devices::Description& meter, const mqtt::Topics& topics, bool spectra);
 
 /// The payload of <prefix>/device/<id>/config. `removed` are the keys of entities that the device once had.
-std::string discovery_document(const Device& device, std::span<const std::string> removed = {});
+/// The `smaller` form leaves out the entities that are disabled by default, and does not remove them.
+std::string discovery_document(const Device& device, std::span<const std::string> removed = {}, bool smaller = false);
 
 }  // namespace m2m::home_assistant

@@ -1,67 +1,59 @@
 #pragma once
 
-#include <deque>
-#include <map>
-#include <unordered_map>
-
-#include "mqtt/session.hpp"
+#include "base/log_budget.hpp"
+#include "config/config.hpp"
+#include "mqtt/record_queue.hpp"
+#include "mqtt/retained_queue.hpp"
 
 namespace m2m::mqtt {
 
-/// One message on its way to the broker.
-struct Message {
-    /// In the order in which they are sent on a new connection. Those between the result and the delivery are retained.
-    enum class Kind { probe, result, offline, retained, online, bridge_online, delivery };
-
-    Kind kind = Kind::retained;
-    std::shared_ptr<const std::string> topic;
-    std::shared_ptr<const std::string> payload;
-    std::function<std::string()> make;  ///< Gives the payload, if there is none.
-    int qos = 1;
-    std::string correlation_data;
-    std::function<void(bool delivered)> done;
-    std::uintptr_t id = 0;  ///< Given when it is sent.
-};
-
-inline std::shared_ptr<const std::string> share(std::string text) {
-    return std::make_shared<const std::string>(std::move(text));
-}
-
-/// What waits to be sent, in what order it goes, and what must be sent again. Of each retained topic it keeps only the
-/// newest message.
+/// What waits to be sent, which kind goes first, and what becomes of a message that fails.
 class Backlog {
 public:
-    /// An empty payload erases the topic.
-    void retain(const std::string& topic, Message message);
-    /// Queues the retained topics that start with `prefix` again.
-    void republish(const std::string& prefix);
-    /// False if the oldest result was dropped to make room.
-    bool send(Message result);
-    void deliver(Message delivery) { deliveries_.push_back(std::move(delivery)); }
+    using Callbacks = std::vector<std::function<void()>>;
+
+    /// `config` must outlive it.
+    explicit Backlog(const config::Mqtt& config)
+        : config_(config), records_(config.version == config::Mqtt::Version::v5) {}
+
+    RetainedQueue& retained() { return retained_; }
+    Suspects& suspects() { return suspects_; }
+    void send(Message result, Instant now);
+    void deliver(std::deque<Message> records, Instant now);
 
     /// The next message, if there is room for its QoS.
-    std::optional<Message> take(bool room_for_qos0, bool room_for_qos1);
-    bool has_retained() const { return !waiting_.empty(); }
-    bool is_waiting(const std::string& topic) const;
-    bool empty() const { return results_.empty() && waiting_.empty() && deliveries_.empty(); }
+    std::optional<Message> take(bool room_for_qos0, bool room_for_qos1, Instant now);
+    /// When something that is held back now becomes due.
+    Instant next_due(Instant now) const;
+    /// Whether anything but discovery waits that is not set aside.
+    bool has_urgent() const { return !results_.empty() || retained_.has_values() || !records_.empty(); }
+    bool empty() const { return !has_urgent() && !retained_.has_discovery(); }
+    /// The `done` of the messages that have ended.
+    Callbacks take_callbacks() { return std::exchange(callbacks_, {}); }
 
-    /// The broker has acknowledged or refused the message. If it erased a topic, that topic is now forgotten.
-    void finish(const Message& message);
-    /// Takes back the messages that were in flight. Returns all deliveries, which have failed.
-    std::deque<Message> connection_lost(std::map<std::uintptr_t, Message> in_flight);
+    // Each message that was taken ends in one of these three.
+    void on_delivered(Message message);
+    void on_refused(Message message, int reason, Instant now);
+    /// `under_way` is in the order of sending. `culprit` is the message that made the broker hang up, if that is known.
+    void on_lost(std::vector<Message> under_way, const std::optional<Message>& culprit, Instant now);
 
 private:
-    struct Slot {
-        Message message;
-        bool waiting = false;
-        std::uint64_t first_set = 0;
-    };
+    std::optional<Message> take_result(Instant now);
+    /// Keeps a result whose topic is set aside, or drops it.
+    void hold(Message result, Instant now);
+    void return_records_set_aside(Instant now);
+    void end(Message message, Receipt receipt);
 
-    std::unordered_map<std::string, Slot> slots_;
-    std::uint64_t slots_made_ = 0;
-    std::deque<Slot*> waiting_;
+    const config::Mqtt& config_;
+    Suspects suspects_;
     std::deque<Message> results_;
-    std::deque<Message> deliveries_;
+    std::multimap<Instant, Message> held_results_;
+    RetainedQueue retained_{suspects_};
+    RecordQueue records_;
+    Instant discovery_due_ = Instant::max();  ///< When a document goes even though others wait.
+    Callbacks callbacks_;
+    log::Budget failures_{"messages that the broker does not take"};
+    log::RepeatingFault dropped_{log::Level::error};
 };
 
 }  // namespace m2m::mqtt

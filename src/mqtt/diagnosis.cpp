@@ -4,6 +4,7 @@
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 
+#include <map>
 #include <memory>
 
 namespace m2m::mqtt {
@@ -12,6 +13,34 @@ namespace {
 std::string last_tls_error() {
     const char* reason = ERR_reason_error_string(ERR_peek_last_error());
     return reason != nullptr ? reason : "no reason given";
+}
+
+/// The remedy for a port that takes the connection and then ends it without a word.
+std::string advise_on_hang_up(const config::Mqtt& config) {
+    const std::string advice =
+        config.version == config::Mqtt::Version::v5
+            ? R"(If the broker knows no MQTT 5, set mqtt.version = "3.1.1")"
+            : "If the broker lacks retained messages or QoS 1, set mqtt.retain = false or mqtt.max_qos = 0";
+    return advice + (config.websocket_path.empty() ? ". If the port is for TLS or WebSocket, correct mqtt.url"
+                                                   : ". Check also that mqtt.url has its WebSocket port and path");
+}
+
+std::optional<std::string> try_tcp(const config::Mqtt& config) {
+    const std::unique_ptr<BIO, decltype(&BIO_free_all)> connection{BIO_new_connect(broker_address(config).c_str()),
+                                                                   BIO_free_all};
+    if (BIO_do_connect_retry(connection.get(), 1, 20) != 1) {
+        return std::nullopt;
+    }
+    return "the port is open, but the login got no answer. " + advise_on_hang_up(config);
+}
+
+std::string name_of_reason(int reason) {
+    static const std::map<int, std::string> names{{0x87, "not authorized"},
+                                                  {0x90, "topic name invalid"},
+                                                  {packet_too_large, "packet too large"},
+                                                  {0x97, "quota exceeded"},
+                                                  {0x99, "payload format invalid"}};
+    return names.contains(reason) ? names.at(reason) : fmt::format("reason 0x{:02X}", reason);
 }
 
 /// What is wrong with the TLS set-up; nothing if the broker cannot even be reached.
@@ -52,12 +81,12 @@ std::optional<std::string> try_handshake(const config::Mqtt& config) {
                            X509_verify_cert_error_string(verification));
     }
     if (shaken || SSL_get0_peer_certificate(tls) != nullptr) {
-        return std::string{
-            "it ended the connection after the TLS handshake; it may want another client certificate "
-            "(cert_file, key_file)"};
+        return "it ended the connection after the TLS handshake; it may want another client certificate "
+               "(cert_file, key_file). " +
+               advise_on_hang_up(config);
     }
     if (BIO_number_written(BIO_next(connection.get())) > 0) {
-        return std::string{"that port does not speak TLS; use mqtt://, or the broker's TLS port"};
+        return std::string{"that port does not speak TLS; use mqtt:// or ws://, or the broker's TLS port"};
     }
     return std::nullopt;
 }
@@ -77,7 +106,10 @@ std::string explain_failure(const config::Mqtt& config, int code) {
         case 0x01:
         case 0x84:
             return broker + " does not speak this version of MQTT; set mqtt.version to \"3.1.1\" or \"5\"";
-        case 0x02:
+        case 0x02:  // Mosquitto gives this code for both.
+            return fmt::format(
+                "{} refused the client id \"{}\" or the keep-alive; set mqtt.client_id, or a shorter mqtt.keep_alive",
+                broker, config.client_id);
         case 0x85:
             return fmt::format("{} refused the client id \"{}\"; set mqtt.client_id", broker, config.client_id);
         case 0x04:
@@ -90,19 +122,55 @@ std::string explain_failure(const config::Mqtt& config, int code) {
         default:
             return fmt::format("{} refused the connection with code 0x{:02X}; see its log", broker, code);
     }
-    const auto tls_trouble = config.tls ? try_handshake(config) : std::nullopt;
+    const auto trouble = config.tls ? try_handshake(config) : try_tcp(config);
     return fmt::format("cannot connect to {}: {}", broker,
-                       tls_trouble.value_or("check that it runs, and mqtt.url. The bridge keeps trying"));
+                       trouble.value_or("check that it runs, and mqtt.url. The bridge keeps trying"));
 }
 
 std::string explain_loss(const config::Mqtt& config, int reason) {
-    constexpr int session_taken_over = 0x8E;
+    const auto lost = "lost the connection to the broker at " + broker_address(config);
+    if (reason == session_taken_over) {
+        return fmt::format(
+            "{}. Another client has the client id \"{}\"; give each bridge its own mqtt.base_topic, and its own "
+            "mqtt.client_id if that is set",
+            lost, config.client_id);
+    }
+    return fmt::format("{}{}. If this repeats, see the broker's log", lost,
+                       reason != 0 ? " (" + name_of_reason(reason) + ")" : "");
+}
+
+std::string explain_set_aside(const config::Mqtt& config, const Message& message, int reason) {
+    const auto& topic = *message.topic;
+    const auto* fate = message.kind == Message::Kind::delivery ? "The records of this log wait in the outbox"
+                       : message.kind == Message::Kind::result ? "It is dropped after three tries"
+                                                               : "It is set aside and tried again later";
+    if (reason == too_large_to_send) {
+        return fmt::format(
+            "a message on {} is too large for the broker. {}; raise the broker's limit on the size of packets, "
+            "and mqtt.max_packet_size if that is set, or exclude points",
+            topic, fate);
+    }
+    if (reason != 0) {
+        return fmt::format("the broker refused a message on {}: {}. {}; check the broker's access rules and limits",
+                           topic, name_of_reason(reason), fate);
+    }
     return fmt::format(
-        "lost the connection to the broker at {}{}. {} the client id \"{}\"; give each bridge its own "
-        "mqtt.base_topic or mqtt.client_id",
-        broker_address(config), reason != 0 ? fmt::format(" (reason 0x{:02X})", reason) : "",
-        reason == session_taken_over ? "Another client has" : "If this repeats, another client may have",
-        config.client_id);
+        "the broker hangs up whenever it gets a message on {}. {}; check the broker's access rules and limits{}", topic,
+        fate,
+        config.version == config::Mqtt::Version::v5
+            ? ""
+            : ". MQTT 3.1.1 cannot announce limits, so set mqtt.max_packet_size, mqtt.retain or mqtt.max_qos to match");
+}
+
+std::string explain_limits(const Limits& limits) {
+    const std::string retain =
+        limits.retain
+            ? ""
+            : "messages are not retained, so a new subscriber sees no value or availability until it is sent again";
+    const std::string qos = limits.qos > 0 ? ""
+                                           : "only QoS 0 is used, so records and results are not acknowledged, and "
+                                             "those under way when a connection breaks are lost with no gap record";
+    return retain + (retain.empty() || qos.empty() ? "" : "; ") + qos;
 }
 
 }  // namespace m2m::mqtt

@@ -14,6 +14,7 @@ namespace m2m::mqtt {
 
 struct Session::State {
     config::Mqtt config;
+    std::string availability_topic = Topics{config.base_topic}.bridge_availability();
     std::vector<std::string> filters;
     Handlers handlers;
     std::mutex handler_mutex;  ///< Held while a message is handled, so that stop() can wait for that.
@@ -32,12 +33,14 @@ struct Session::State {
           filters(std::move(topic_filters)),
           handlers(std::move(callbacks)),
           logic(config),
-          client(config, Topics{config.base_topic}.bridge_availability(),
+          client(config, availability_topic,
                  {std::bind_front(&State::on_message, this),
                   [this](int reason) { change([&](Instant) { logic.on_lost(reason); }); },
-                  [this](auto id, bool succeeded, const auto& refusal) {
+                  [this](auto id, bool succeeded, int refusal) {
                       change([&](Instant now) { return logic.on_sent(id, succeeded, refusal, now); });
-                  }}) {}
+                  }}) {
+        filters.push_back(availability_topic);
+    }
 
     /// Runs `action` with the lock and the time.
     auto locked(const auto& action) {
@@ -61,6 +64,9 @@ struct Session::State {
 
     void on_message(Incoming message) {
         message.since = locked([&](Instant now) { return logic.stalls().hear(now); });
+        if (message.topic == availability_topic) {
+            return change([&](Instant now) { logic.on_availability(message, now); });
+        }
         const std::lock_guard lock{handler_mutex};
         if (!stopping) {
             handlers.message(message);
@@ -92,7 +98,7 @@ struct Session::State {
                 handlers.connection(false);
             } else if (const auto connection = client.connect(filters, stopping); connection.failure.empty()) {
                 socket.emplace(config.port);
-                locked([&](Instant now) { logic.on_connected(connection.receive_maximum, now); });
+                locked([&](Instant now) { logic.on_connected(connection.limits, now); });
                 handlers.connection(true);
             } else {
                 locked([&](Instant now) { logic.on_failure(connection.failure, now); });
@@ -125,8 +131,12 @@ void Session::retain(const std::string& topic, std::string payload, int qos) {
     state_->retain(topic, {.payload = share(std::move(payload)), .qos = qos});
 }
 
-void Session::retain_made(const std::string& topic, std::function<std::string()> make, int qos) {
-    state_->retain(topic, {.make = std::move(make), .qos = qos});
+void Session::retain_made(const std::string& topic, MakePayload make) {
+    state_->retain(topic, {.make = std::move(make)});
+}
+
+void Session::retain_discovery(const std::string& topic, MakePayload make) {
+    state_->retain(topic, {.kind = Message::Kind::discovery, .make = std::move(make)});
 }
 
 void Session::set_availability(const std::string& topic, bool online) {
@@ -136,14 +146,13 @@ void Session::set_availability(const std::string& topic, bool online) {
 
 void Session::announce_online() {
     if (!state_->announced.exchange(true)) {
-        state_->retain(Topics{state_->config.base_topic}.bridge_availability(),
-                       {.kind = Message::Kind::bridge_online, .payload = share("online")});
+        state_->retain(state_->availability_topic, {.kind = Message::Kind::bridge_online, .payload = share("online")});
     }
 }
 
 void Session::erase(const std::string& topic, std::function<void()> acknowledged) {
-    state_->retain(topic, {.payload = share(""), .done = [acknowledged = std::move(acknowledged)](bool delivered) {
-                               if (delivered && acknowledged) {
+    state_->retain(topic, {.payload = share(""), .done = [acknowledged = std::move(acknowledged)](Receipt) {
+                               if (acknowledged) {
                                    acknowledged();
                                }
                            }});
@@ -157,11 +166,14 @@ void Session::send(Outgoing message) {
     state_->change([&](Instant now) { state_->logic.send(std::move(message), now); });
 }
 
-void Session::deliver(Outgoing message, std::function<void(bool delivered)> done) {
-    if (!state_->locked([&](Instant) { return state_->logic.deliver(std::move(message), done); })) {
-        return done(false);
+void Session::deliver(std::vector<Outgoing> batch, const std::function<void(std::size_t, Receipt)>& done) {
+    const auto size = batch.size();
+    if (state_->locked([&](Instant now) { return state_->logic.deliver(std::move(batch), done, now); })) {
+        return state_->changed.notify_one();
     }
-    state_->changed.notify_one();
+    for (std::size_t index = 0; index < size; ++index) {
+        done(index, Receipt::lost);
+    }
 }
 
 void Session::watch_for_stalls(std::optional<Duration> time_to_live) {

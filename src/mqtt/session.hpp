@@ -2,30 +2,11 @@
 
 #include <functional>
 #include <memory>
-#include <optional>
-#include <string>
 
 #include "config/config.hpp"
+#include "mqtt/message.hpp"
 
 namespace m2m::mqtt {
-
-struct Incoming {
-    std::string topic;
-    std::string payload;
-    bool retained = false;  ///< It was stored at the broker, or with MQTT 5 it was published as retained.
-    std::optional<Duration> expiry;
-    std::string response_topic;
-    std::string correlation_data;
-    /// When it arrived, or when a stall began that may have held it up. See Session::watch_for_stalls().
-    Instant since;
-};
-
-/// Sent with QoS 1, not retained.
-struct Outgoing {
-    std::string topic;
-    std::string payload;
-    std::string correlation_data;
-};
 
 /// The one connection to the broker. It keeps trying, starts clean each time, and then subscribes and publishes
 /// everything retained again. It owns bridge/availability. Safe for any thread; no call waits for the network.
@@ -49,9 +30,10 @@ public:
     /// Makes this the topic's retained message. Only the newest payload of a topic waits while the broker is away or
     /// slow, and topics go out in the order in which they began to wait.
     void retain(const std::string& topic, std::string payload, int qos);
-    /// The same for a large payload that is not worth keeping. `make` runs on the session's thread, with no lock held,
-    /// each time the topic is sent.
-    void retain_made(const std::string& topic, std::function<std::string()> make, int qos);
+    /// The same for a large payload that is not worth keeping. It has QoS 1.
+    void retain_made(const std::string& topic, MakePayload make);
+    /// The same for a discovery document, which goes behind all else.
+    void retain_discovery(const std::string& topic, MakePayload make);
     /// Retains "online" or "offline". "offline" goes ahead of the retained messages that wait. "online" goes behind
     /// them, also when all are sent again, so that nobody sees it while older values are still retained.
     void set_availability(const std::string& topic, bool online);
@@ -65,10 +47,9 @@ public:
     /// Goes ahead of everything else, and waits through an outage in a bounded queue.
     void send(Outgoing message);
 
-    /// For a sender that keeps the message itself until it is safe. These go out in order, behind all else.
-    /// `done` runs exactly once, perhaps before this returns: true on the broker's acknowledgement, false if the
-    /// connection is or goes down first, or the broker refuses the message.
-    void deliver(Outgoing message, std::function<void(bool delivered)> done);
+    /// Sends records, those of each topic in order. `done` runs exactly once for each, perhaps before this returns.
+    /// Hand over the next batch only when all of this one are done.
+    void deliver(std::vector<Outgoing> batch, const std::function<void(std::size_t index, Receipt)>& done);
 
     /// Probes a silent broker at a third of the commands' time to live, so that Incoming::since shows stalls. Without a
     /// time to live, nothing is probed.

@@ -12,7 +12,7 @@ std::string Topics::below(Name device, Name kind, Name name) const {
 }
 
 std::vector<std::string> Topics::filters() const {
-    return {set("+", "+"), bus_set("+", "+"), device_prefix("+") + "get/+"};
+    return {set("+", "+"), bus_set("+", "+"), device_prefix("+") + "get/+", device_prefix("+") + "set"};
 }
 
 std::vector<Topics::Name> Topics::levels(Name topic) const {
@@ -31,10 +31,23 @@ std::optional<Topics::Ask> Topics::parse(Name topic) const {
     if (parts.size() == 3 && (parts[1] == "set" || parts[1] == "get")) {
         return Ask{parts[1] == "set" ? Ask::Kind::set : Ask::Kind::get, std::string{parts[0]}, std::string{parts[2]}};
     }
+    if (parts.size() == 2 && parts[1] == "set") {
+        return Ask{Ask::Kind::set, std::string{parts[0]}, ""};
+    }
     if (parts.size() == 4 && parts[0] == "bus" && parts[2] == "set") {
         return Ask{Ask::Kind::broadcast, std::string{parts[1]}, std::string{parts[3]}};
     }
     return std::nullopt;
+}
+
+std::string_view objection_to(std::string_view topic) {
+    if (topic.find_first_of("+#") != std::string_view::npos) {
+        return "has a wildcard";
+    }
+    if (topic.size() > 1024) {
+        return "is longer than 1024 bytes";
+    }
+    return std::ranges::count(topic, '/') >= 128 ? "has more than 128 levels" : "";
 }
 
 }  // namespace m2m::mqtt

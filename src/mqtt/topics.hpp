@@ -18,7 +18,7 @@ public:
 
         Kind kind = Kind::get;
         std::string target;  ///< a device or a bus
-        std::string name;    ///< a group or a command
+        std::string name;    ///< a group or a command; empty for <device>/set
     };
 
     explicit Topics(std::string base) : base_(std::move(base)) {}
@@ -52,5 +52,8 @@ private:
 
     std::string base_;
 };
+
+/// Why a broker might hang up on a message to this topic, such as "has a wildcard". It is empty for a sound topic.
+std::string_view objection_to(std::string_view topic);
 
 }  // namespace m2m::mqtt

@@ -137,10 +137,14 @@ std::int64_t Database::drop_oldest(std::int64_t bytes, std::int64_t before, Delt
     constexpr std::int64_t gap_bytes = 200;
 
     std::map<LogName, Loss> losses;
-    for (auto rows = select_rows(connection_, offered_); bytes > 0 && rows.next() && rows.integer(0) < before;) {
+    for (auto rows = select_rows(connection_, held_.empty() ? offered_ : 0);
+         bytes > 0 && rows.next() && rows.integer(0) < before;) {
         const auto row = current_row(rows);
         if (!row) {
             throw sqlite::Damage{"a record fails its checksum"};
+        }
+        if (row->position <= offered_ && !held_.contains(row->name)) {
+            continue;
         }
         if (row->lost < 0) {
             continue;  // A gap of unknown size cannot be added to a count, so it stays.

@@ -5,6 +5,7 @@
 #include <compare>
 #include <filesystem>
 #include <functional>
+#include <set>
 #include <span>
 
 #include "records/record.hpp"
@@ -74,6 +75,8 @@ public:
     std::vector<Row> read(std::int64_t after, std::size_t at_most);
     /// Rows up to here may have reached the broker. The cap spares them, or a gap would count too many.
     void mark_offered(std::int64_t position);
+    /// The broker does not take these logs, so the cap spares none of their rows.
+    void set_held(std::set<LogName> logs) { held_ = std::move(logs); }
     void remove(std::span<const std::int64_t> positions);
 
     std::int64_t depth() const { return total_.records; }
@@ -117,6 +120,7 @@ private:
     const Cap& cap_;
     Amount total_;
     std::int64_t offered_ = 0;
+    std::set<LogName> held_;
     std::int64_t last_position_ = 0;
 };
 

@@ -66,6 +66,15 @@ std::vector<Pending> Outbox::pending(std::int64_t after, std::size_t at_most) {
     return {};
 }
 
+void Outbox::set_held(const std::set<LogName>& logs) {
+    const std::lock_guard lock{storage_.mutex_};
+    for (auto* tier : storage_.tiers()) {
+        if (tier->database) {
+            tier->database->set_held(logs);
+        }
+    }
+}
+
 void Outbox::remove(std::span<const std::int64_t> positions) {
     const std::lock_guard lock{storage_.mutex_};
     for (auto* tier : storage_.tiers()) {

@@ -29,6 +29,8 @@ public:
     /// Returns the oldest records after a position, and fewer if they are large. The cap no longer drops them, as the
     /// broker may have them. After a disk fault, records are returned again under new positions.
     std::vector<Pending> pending(std::int64_t after, std::size_t at_most);
+    /// Names the logs that the broker does not take. The cap drops their records even if pending() has returned them.
+    void set_held(const std::set<LogName>& logs);
     /// Removes records that the broker has acknowledged.
     void remove(std::span<const std::int64_t> positions);
     std::uint64_t depth() const;

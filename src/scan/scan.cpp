@@ -226,7 +226,8 @@ bool scan(const Options& options) {
         throw UsageError("--try-settings: only a serial port has settings to try; a gateway's are set in the gateway");
     }
     const std::string mqtt_url(trim(options.mqtt_url));
-    if (const auto url = lower_case(mqtt_url); !matches("mqtt://*", url) && !matches("mqtts://*", url)) {
+    if (const auto url = lower_case(mqtt_url); !matches("mqtt://*", url) && !matches("mqtts://*", url) &&
+                                               !matches("ws://*", url) && !matches("wss://*", url)) {
         throw UsageError(fmt::format(R"("{}" is not a broker's URL; write mqtt://host:1883)", mqtt_url));
     }
 

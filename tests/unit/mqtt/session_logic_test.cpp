@@ -1,86 +1,8 @@
-#include "mqtt/session_logic.hpp"
-
-#include "support/catch.hpp"
+#include "mqtt/session.hpp"
+#include "mqtt/simulated_session.hpp"
 
 using namespace m2m;
 using namespace m2m::mqtt;
-using namespace std::chrono_literals;
-
-namespace {
-
-using Action = SessionLogic::Step::Action;
-using Kind = Message::Kind;
-
-/// Plays the session's thread and the broker, in simulated time.
-struct SimulatedSession {
-    SessionLogic logic{config::Mqtt{}};
-    Instant now{24h};
-    SessionLogic::Step last;
-    std::deque<Message> in_flight;
-    std::string outcomes;
-
-    /// Takes steps while they send. Returns the payloads; a probe shows as "?".
-    std::string run() {
-        std::string sent;
-        while ((last = logic.next(now)).action == Action::send) {
-            for (const auto& message : last.messages) {
-                sent += message.kind == Kind::probe ? "?" : message.make ? message.make() : *message.payload;
-                sent += ' ';
-                in_flight.push_back(message);
-            }
-            std::ranges::for_each(last.callbacks, [](const auto& callback) { callback(); });
-        }
-        return sent;
-    }
-
-    /// Ends the oldest message in flight. Returns whether that wakes the thread.
-    bool answer(const std::string& refusal = {}) {
-        const auto id = in_flight.front().id;
-        in_flight.pop_front();
-        return logic.on_sent(id, refusal.empty(), refusal, now);
-    }
-
-    /// Answers everything until nothing more comes.
-    std::string run_to_end() {
-        auto sent = run();
-        while (!in_flight.empty()) {
-            answer();
-            sent += run();
-        }
-        return sent;
-    }
-
-    void connect(std::size_t receive_maximum = 20) {
-        run();
-        if (last.action == Action::wait) {
-            now = last.until;
-            run();
-        }
-        REQUIRE(last.action == Action::connect);
-        logic.on_connected(receive_maximum, now);
-    }
-
-    void lose_connection() {
-        logic.on_lost(0);
-        run();
-        REQUIRE(last.action == Action::disconnect);
-        in_flight.clear();
-    }
-
-    bool state(const std::string& topic, const std::string& payload) {
-        return logic.retain(topic, {.payload = share(payload), .qos = 0}, now);
-    }
-    void retain(const std::string& topic, const std::string& payload, Kind kind = Kind::retained) {
-        logic.retain(topic, {.kind = kind, .payload = share(payload)}, now);
-    }
-    void result(const std::string& payload) { logic.send({"result", payload}, now); }
-    bool record(const std::string& payload) {
-        return logic.deliver({"record", payload},
-                             [this, payload](bool delivered) { outcomes += payload + (delivered ? "+ " : "- "); });
-    }
-};
-
-}  // namespace
 
 TEST_CASE_METHOD(SimulatedSession, "a burst of states waits 10 ms, leaves corked, and wakes the thread twice") {
     connect();
@@ -122,7 +44,7 @@ TEST_CASE_METHOD(SimulatedSession, "the batching delay costs no state and holds 
     state("a", "1");
     CHECK(state("a", "2"));
     CHECK(run() == "1 ");
-    record("record");
+    records({"record"});
     CHECK(run() == "2 record ");
 }
 
@@ -142,25 +64,23 @@ TEST_CASE_METHOD(SimulatedSession, "while the network takes nothing, only the ne
 }
 
 TEST_CASE_METHOD(SimulatedSession, "within the broker's window, results go first and records last") {
-    connect(2);
-    for (const auto* name : {"r1", "r2", "r3"}) {
-        record(name);
-    }
-    CHECK(run() == "r1 r2 ");
+    connect({2});
+    records({"a1", "b1", "c1"});
+    CHECK(run() == "a1 b1 ");
     retain("info", "info");
     result("result");
     CHECK(run().empty());
     CHECK(answer());
     CHECK(run() == "result ");
-    answer("Not authorized");
-    CHECK(run_to_end() == "info r3 ");
-    CHECK(outcomes == "r1+ r2- r3+ ");
+    answer(0x87);
+    CHECK(run_to_end() == "info c1 ");
+    CHECK(outcomes == "a1+ b1! c1+ ");
 }
 
 TEST_CASE_METHOD(SimulatedSession, "a result can go between two payloads that take time to make") {
     connect();
     for (const auto* topic : {"a", "b"}) {
-        logic.retain(topic, {.make = [] { return "large"; }}, now);
+        logic.retain(topic, {.make = [](bool) { return "large"; }}, now);
     }
     CHECK(logic.next(now).messages.size() == 1);
     result("result");
@@ -168,34 +88,33 @@ TEST_CASE_METHOD(SimulatedSession, "a result can go between two payloads that ta
 }
 
 TEST_CASE_METHOD(SimulatedSession, "after a lost connection results and retained topics go again, and records fail") {
-    connect(3);
+    connect({3});
     retain("z", "info");
     state("a", "old");
     retain("gone", "gone");
     retain("gone", "");
     run_to_end();
-    record("sent");
+    records({"sent", "still waiting"});
     run();
     for (const auto* name : {"first", "second", "third"}) {
         result(name);
     }
-    record("waiting");
     CHECK(run() == "first second ");
     const auto stale = in_flight.front().id;
     lose_connection();
-    CHECK_FALSE(record("late"));
+    CHECK_FALSE(records({"late"}));
     state("a", "new");
     connect();
-    CHECK_FALSE(logic.on_sent(stale, false, "", now));
+    CHECK_FALSE(logic.on_sent(stale, false, 0, now));
     CHECK(run_to_end() == "first second third info new ");
-    CHECK(outcomes == "sent- waiting- ");
+    CHECK(outcomes == "sent- still waiting- ");
 }
 
 TEST_CASE_METHOD(SimulatedSession, "a failure with no reason ends the connection, and the message goes again") {
     connect();
     result("result");
     run();
-    CHECK(logic.on_sent(in_flight.front().id, false, "", now));
+    CHECK(logic.on_sent(in_flight.front().id, false, 0, now));
     run();
     CHECK(last.action == Action::disconnect);
     connect();
@@ -240,11 +159,11 @@ TEST_CASE_METHOD(SimulatedSession, "online comes last each time, and the bridge'
     retain("a/availability", "a-on", Kind::online);
     retain("a/info", "info");
     retain("b/availability", "b-off", Kind::offline);
-    connect(1);
+    connect({1});
     CHECK(run_to_end() == "b-off info a-on bridge ");
     lose_connection();
     state("a/state", "state");
-    connect(1);
+    connect({1});
     CHECK(run_to_end() == "b-off info state a-on bridge ");
     logic.republish("a/");
     CHECK(run_to_end() == "info state a-on ");
@@ -286,7 +205,7 @@ TEST_CASE_METHOD(SimulatedSession, "stopping sends what waits and then offline")
 
 TEST_CASE_METHOD(SimulatedSession, "stopping takes 600 ms when the broker stalls") {
     connect();
-    record("record");
+    records({"record"});
     logic.stop();
     const auto start = now;
     CHECK(run() == "record ");
@@ -310,7 +229,9 @@ TEST_CASE("a session that was never started runs no handler, and fails a deliver
         Session session{config, {}, {.connection = [&](bool) { calls += "connection "; }}};
         session.set_availability("a/availability", true);
         session.announce_online();
-        session.deliver({"record", "1"}, [&](bool delivered) { calls += delivered ? "delivered" : "failed"; });
+        session.deliver({{"record", "1", ""}}, [&](std::size_t, Receipt receipt) {
+            calls += receipt == Receipt::delivered ? "delivered" : "failed";
+        });
     }
     CHECK(calls == "failed");
 }

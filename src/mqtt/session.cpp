@@ -39,7 +39,7 @@ struct Session::State {
                   [this](auto id, bool succeeded, int refusal) {
                       change([&](Instant now) { return logic.on_sent(id, succeeded, refusal, now); });
                   }}) {
-        filters.push_back(availability_topic);
+        std::ranges::copy(logic.twin().topics(), std::back_inserter(filters));
     }
 
     /// Runs `action` with the lock and the time.
@@ -64,8 +64,8 @@ struct Session::State {
 
     void on_message(Incoming message) {
         message.since = locked([&](Instant now) { return logic.stalls().hear(now); });
-        if (message.topic == availability_topic) {
-            return change([&](Instant now) { logic.on_availability(message, now); });
+        if (std::ranges::count(logic.twin().topics(), message.topic) > 0) {
+            return change([&](Instant now) { logic.on_own_topic(message, now); });
         }
         const std::lock_guard lock{handler_mutex};
         if (!stopping) {

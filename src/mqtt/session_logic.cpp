@@ -86,13 +86,17 @@ Instant SessionLogic::keep_alive_due() const {
     return is_shorter ? sent_at_ + *limits_.keep_alive * 3 / 4 : Instant::max();
 }
 
+std::optional<Message> SessionLogic::find_culprit(Instant now) const {
+    if (refused_ && now - refused_at_ < 1s) {
+        return refused_;
+    }
+    return trial_ && trial_->id != 0 && !in_flight_.all_answered() ? trial_ : std::nullopt;
+}
+
 void SessionLogic::disconnect(Instant now) {
     int reason = loss_.value_or(0);
     const bool is_short = now - connected_at_ < stable_after;
-    auto culprit = trial_ && trial_->id != 0 ? trial_ : now - refused_at_ < 1s ? refused_ : std::nullopt;
-    if (stopping_ || reason == session_taken_over) {
-        culprit.reset();
-    }
+    auto culprit = stopping_ || reason == session_taken_over ? std::nullopt : find_culprit(now);
     // A state that the broker cannot bear is sent again on each connection, so it soon ends a short one.
     if (is_short) {
         for (const auto& written : in_flight_.written()) {
@@ -115,9 +119,9 @@ void SessionLogic::disconnect(Instant now) {
     state_ = State::disconnected;
 
     // Few brokers say that another client has taken over. It also shows when the connection ends again and again, and
-    // someone else says "online" in between.
+    // another bridge has been there in between.
     short_connections_ = is_short && !culprit ? short_connections_ + 1 : 0;
-    if (reason == 0 && short_connections_ >= 3 && twin_.found_online()) {
+    if (reason == 0 && short_connections_ >= 3 && twin_.was_here()) {
         reason = session_taken_over;
     }
     if (now - connected_at_ > 1s || culprit) {
@@ -128,7 +132,7 @@ void SessionLogic::disconnect(Instant now) {
 
 void SessionLogic::fill_batch(Instant now) {
     // Making a payload takes time, so such a message ends the batch, and a result can go before the next one.
-    while (connected() && state_ != State::leaving && (batch_.empty() || !batch_.back().make)) {
+    while (connected() && !loss_ && state_ != State::leaving && (batch_.empty() || !batch_.back().make)) {
         if (trial_ && !advance_trial(now)) {
             return;
         }
@@ -163,9 +167,7 @@ bool SessionLogic::advance_trial(Instant now) {
 }
 
 void SessionLogic::add_to_batch(Message message, Instant now) {
-    if (message.kind == Message::Kind::bridge_online) {
-        twin_.on_online_sent();
-    }
+    twin_.on_sent(message);
     sent_at_ = now;
     in_flight_.add(message);
     batch_.push_back(std::move(message));
@@ -267,7 +269,7 @@ bool SessionLogic::on_sent(std::uintptr_t id, bool succeeded, int refusal, Insta
     return qos > 0 || !succeeded || (in_flight_.count(0) == 0 && (corked_ || stopping_ || trial_ || !backlog_.empty()));
 }
 
-void SessionLogic::on_availability(const Incoming& message, Instant now) {
+void SessionLogic::on_own_topic(const Incoming& message, Instant now) {
     if (!twin_.hear(message) || state_ != State::connected || stopping_) {
         return;
     }

@@ -30,6 +30,7 @@ public:
     bool connected() const { return state_ >= State::connected; }
     /// Whether a batch of states is being written, with nothing among them that should leave at once.
     bool corked() const { return corked_; }
+    const TwinWatch& twin() const { return twin_; }
     StallWatch& stalls() { return stalls_; }
 
     bool retain(const std::string& topic, Message message, Instant now);
@@ -44,14 +45,16 @@ public:
     /// `reason` is that of the broker's DISCONNECT, or 0.
     void on_lost(int reason) { loss_ = std::max(loss_.value_or(0), reason); }
     bool on_sent(std::uintptr_t id, bool succeeded, int refusal, Instant now);
-    /// Takes what arrives on bridge/availability.
-    void on_availability(const Incoming& message, Instant now);
+    /// Takes what arrives on the topics of twin().
+    void on_own_topic(const Incoming& message, Instant now);
 
 private:
     /// A session that stops is `draining` while it sends what waits, and `leaving` once it has sent "offline".
     enum class State { disconnected, connected, draining, leaving };
 
     Step next_while_connected(Instant now);
+    /// The message that has made the broker hang up, if there is evidence.
+    std::optional<Message> find_culprit(Instant now) const;
     void disconnect(Instant now);
     void fill_batch(Instant now);
     /// Takes the trial a step further. Returns whether it is over.
@@ -83,7 +86,7 @@ private:
     Instant repeat_at_ = Instant::max();  ///< When the values follow discovery, if the broker retains nothing.
 
     StallWatch stalls_;
-    TwinWatch twin_;
+    TwinWatch twin_{Topics{config_.base_topic}};
     log::RepeatingFault twin_log_;
     log::RepeatingFault limits_log_;
     log::RepeatingFault failures_;

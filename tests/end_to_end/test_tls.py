@@ -1,6 +1,7 @@
 """TLS and logins against real Mosquitto. The test's own client uses the broker's plain listener."""
 
 import json
+import socket
 import subprocess
 from pathlib import Path
 
@@ -37,7 +38,7 @@ def keys(tmp_path_factory):
 
     issue("ca")
     issue("other-ca")
-    issue("localhost", "-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "subjectAltName=DNS:localhost")
+    issue("localhost", "-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "subjectAltName=DNS:localhost,IP:::1")
     issue("bridge", "-CA", "ca.crt", "-CAkey", "ca.key")
     issue("stranger", "-CA", "other-ca.crt", "-CAkey", "other-ca.key")
     subprocess.run(["mosquitto_passwd", "-b", "-c", folder / "passwords", "bridge", SECRET], check=True)
@@ -48,10 +49,10 @@ def keys(tmp_path_factory):
 def secure(keys, keep, tmp_path, configure, s2_meter):
     """secure(listener settings, bridge keys) gives a running bridge and a client."""
 
-    def start(settings, mqtt, url="mqtts://localhost", env=None, tls=True):
+    def start(settings, mqtt, url="mqtts://localhost", env=None, tls=True, address="127.0.0.1"):
         port = free_port()
         files = f"cafile {keys}/ca.crt\ncertfile {keys}/localhost.crt\nkeyfile {keys}/localhost.key\n" if tls else ""
-        broker = keep(Broker(tmp_path, f"listener {port} 127.0.0.1\n{files}{settings}")).start()
+        broker = keep(Broker(tmp_path, f"listener {port} {address}\n{files}{settings}")).start()
         client = keep(Client(broker.port))
         tables = bus(s2_meter.url) + device("main", "janitza-umg96-s2", extra=only(live="1h"))
         return configure(tables, f"{url}:{port}", mqtt=mqtt, top='[log]\nlevel = "debug"').start(env), client
@@ -62,6 +63,22 @@ def secure(keys, keep, tmp_path, configure, s2_meter):
 def test_a_private_authority_and_a_client_certificate(secure, keys):
     own = f'ca_file = "{keys}/ca.crt"\ncert_file = "{keys}/bridge.crt"\nkey_file = "{keys}/bridge.key"'
     _, client = secure("require_certificate true\nuse_identity_as_username true", own)
+    client.wait_text(*ONLINE)
+
+
+def test_a_certificate_for_an_ipv6_address(secure, keys):
+    try:
+        socket.create_server(("::1", 0), family=socket.AF_INET6).close()
+    except OSError:
+        pytest.skip("this machine has no IPv6 loopback")
+    _, client = secure("allow_anonymous true", f'ca_file = "{keys}/ca.crt"', "mqtts://[::1]", address="::1")
+    client.wait_text(*ONLINE)
+
+
+@VERSIONS
+def test_websocket_over_tls(secure, keys, version):
+    own = f'ca_file = "{keys}/ca.crt"\nversion = "{version}"'
+    _, client = secure("protocol websockets\nsocket_domain ipv4\nallow_anonymous true", own, "wss://localhost")
     client.wait_text(*ONLINE)
 
 

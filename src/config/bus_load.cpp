@@ -49,11 +49,11 @@ Duration fitting_interval(std::span<const PlannedPoll> polls) {
 
 }  // namespace
 
-profile::ReadTime wire_time_of_reads(const modbus::Endpoint& line) {
+profile::ReadTime wire_time_of_reads(const modbus::Endpoint& line, Duration request_delay) {
     if (line.transport != modbus::Transport::rtu) {
         return {};
     }
-    return {exchange_time(line, {Table::holding, 0, 0}), modbus::wire_time(line, 2)};
+    return {exchange_time(line, {Table::holding, 0, 0}, request_delay), modbus::wire_time(line, 2)};
 }
 
 std::vector<PlannedPoll> planned_polls(const Bus& bus) {

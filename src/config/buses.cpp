@@ -93,7 +93,6 @@ public:
         device.unit = static_cast<std::uint8_t>(unit.value_or(0));
         if (entry != nullptr) {
             device.bus = entry->bus.key;
-            device.wire_time = wire_time_of_reads(entry->bus.endpoint);
             device.timeout = entry->timeout;
         }
         if (device.profile) {
@@ -105,6 +104,7 @@ public:
         read_device_keys(device, table, names);
         if (entry != nullptr && unit) {
             device.request_delay = std::max(device.request_delay, entry->bus.endpoint.request_delay);
+            device.wire_time = wire_time_of_reads(entry->bus.endpoint, device.request_delay);
             check_unit(entry->bus, device.unit, table["unit"]);
             entry->bus.devices.push_back(std::move(device));
         }

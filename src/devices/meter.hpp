@@ -76,7 +76,7 @@ public:
     void pin_ambiguous_times(const profile::Group& group, std::span<Value> values);
 
 private:
-    modbus::Unit configured_unit() const { return {config_->unit, config_->timeout}; }
+    modbus::Unit configured_unit() const { return {config_->unit, config_->timeout, config_->request_delay}; }
     profile::ReadTuning tuning() const;
     void lay_out(const profile::Setup& setup);
 

@@ -8,8 +8,9 @@ add_module(document USES base LIBRARIES tomlplusplus::tomlplusplus)
 add_module(modbus USES base LIBRARIES PkgConfig::libmodbus)
 
 add_module(profile USES base document)
-file(GLOB builtin_profiles CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/config/profiles/*.toml")
+file(GLOB builtin_profiles CONFIGURE_DEPENDS "${PROJECT_SOURCE_DIR}/config/profiles/*/*.toml")
 embed_files(profile builtin_profiles ${builtin_profiles})
+embed_files(profile vocabulary_files "${PROJECT_SOURCE_DIR}/config/vocabulary.toml")
 
 add_module(config USES document modbus profile)
 add_module(records USES config LIBRARIES SQLite::SQLite3 Boost::json)

@@ -1,10 +1,12 @@
 #include <fmt/core.h>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "cli/output.hpp"
 #include "cli/subcommands.hpp"
 #include "config/bus_load.hpp"
 #include "profile/loader/keywords.hpp"
+#include "profile/warnings.hpp"
 
 namespace m2m::cli {
 namespace {
@@ -13,7 +15,7 @@ std::string describe_reads(const config::PlannedPoll& poll) {
     constexpr std::size_t shown = 8;
     std::vector<std::string> reads;
     for (const auto& read : std::span{poll.reads}.first(std::min(shown, poll.reads.size()))) {
-        const auto range = printed_range(read, poll.device->profile->address_base);
+        const auto range = printed_range(read, poll.device->profile->base_of(read.table));
         reads.push_back(read.table == Table::holding
                             ? range
                             : fmt::format("{} {}", profile::keyword_of(profile::table_keywords, read.table), range));
@@ -75,9 +77,18 @@ std::string describe_bus(const config::Bus& bus) {
 void check(const std::filesystem::path& config_file) {
     const auto config = config::load(config_file);
     std::size_t devices = 0;
+    std::vector<const profile::Profile*> profiles;
     for (const auto& bus : config.buses) {
         print(describe_bus(bus) + '\n');
         devices += bus.devices.size();
+        for (const auto& device : bus.devices) {
+            add_once(profiles, device.profile.get());
+        }
+    }
+    for (const auto* profile : profiles) {
+        for (const auto& warning : profile::warnings_about(*profile)) {
+            print(fmt::format("warning: profile {}: {}\n", profile->name, warning));
+        }
     }
     print(fmt::format("{} is valid: {} on {}\n", config_file.string(), count_of(devices, "device"),
                       count_of(config.buses.size(), "bus", "es")));

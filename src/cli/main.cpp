@@ -69,7 +69,8 @@ void add_read(CLI::App& app, Arguments& arguments) {
 
 void add_profiles(CLI::App& app, Arguments& arguments) {
     auto& command = *app.add_subcommand("profiles", "List the profiles, or one profile's points, logs and commands");
-    add_value(command, "profile", arguments.profiles.name, "PROFILE", "A profile's name");
+    add_value(command, "profile", arguments.profiles.name, "PROFILE",
+              "A profile's name, or a vendor or model to search for");
     command.add_flag("--json", arguments.profiles.json, "Print JSON");
     add_list(command, "--profile-dir", arguments.profile_dirs, "DIR", "A folder of your own profiles");
 }

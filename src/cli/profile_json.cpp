@@ -91,7 +91,7 @@ private:
 
     void place(Table table, std::uint16_t address) {
         json_.text_field("table", keyword_of(table_keywords, table));
-        json_.field("address", std::int64_t{address} + profile_.address_base);
+        json_.field("address", std::int64_t{address} + profile_.base_of(table));
     }
 
     void place(const Span& span) {
@@ -105,6 +105,7 @@ private:
         if (form.word_order != profile_.word_order || form.byte_order != profile_.byte_order) {
             orders(form.word_order, form.byte_order);
         }
+        text("format", form.format != Format::plain ? keyword_of(format_keywords, form.format) : "");
         if (form.flag) {
             json_.field("bit", std::int64_t{form.first_bit});
         } else if (form.bit_count != 0) {
@@ -122,6 +123,14 @@ private:
         json_.text_field("model", profile_.model);
         text("adapter", adapter_names.at(static_cast<std::size_t>(profile_.adapter)));
         json_.field("address_base", std::int64_t{profile_.address_base});
+        if (!profile_.table_bases.empty()) {
+            json_.key("address_bases").begin_object();
+            for (const auto& base : profile_.table_bases) {
+                json_.field(keyword_of(table_keywords, base.first), std::int64_t{base.second});
+            }
+            json_.end_object();
+        }
+        write_evidence(json_, profile_);
         orders(profile_.word_order, profile_.byte_order);
         integers("functions", profile_.functions);
         json_.field("max_registers", std::int64_t{profile_.max_registers});
@@ -130,7 +139,10 @@ private:
             when(readable.when.get());
         });
         objects("options", profile_.options, [this](const Option& option) {
-            json_.text_field("name", option.name).text_field("default", option.preset);
+            json_.text_field("name", option.name);
+            if (!option.required) {
+                json_.text_field("default", option.preset);
+            }
             texts("values", option.values);
         });
         json_.key("parameters").begin_object();
@@ -143,12 +155,21 @@ private:
     /// How registers become the point's value, and the reverse.
     void coding(const Point& of) {
         text("unit", of.unit);
-        texts("sum", of.sum_of);
+        texts("sum",
+              names_of(of.sum_of, [&of](auto& name) { return contains(of.subtracted, name) ? '-' + name : name; }));
         if (!of.is_sum()) {
             encoding(of.encoding);
             json_.field("scale", of.scale);
         }
         text("exponent", of.exponent);
+        texts("multiply", of.multiply);
+        texts("divide", of.divide);
+        if (of.absolute) {
+            json_.field("absolute", true);
+        }
+        if (of.otherwise) {
+            json_.field("otherwise", *of.otherwise);
+        }
         if (of.enumeration) {
             json_.key("enum").begin_object();
             for (const auto& code : *of.enumeration) {
@@ -161,6 +182,12 @@ private:
     void point(const Point& of) {
         json_.text_field("name", of.name).text_field("group", of.group);
         coding(of);
+        if (!of.published) {
+            json_.field("publish", false);
+        }
+        if (of.alone) {
+            json_.field("alone", true);
+        }
         if (of.remainder) {
             json_.key("remainder").begin_object();
             encoding(of.remainder->encoding);
@@ -226,6 +253,20 @@ private:
 };
 
 }  // namespace
+
+void write_evidence(JsonWriter& json, const profile::Profile& profile) {
+    const auto list = [&json](std::string_view key, const std::vector<std::string>& texts) {
+        json.key(key).begin_array();
+        for (const auto& each : texts) {
+            json.text(each);
+        }
+        json.end_array();
+    };
+    json.key("evidence").begin_object().text_field("document", profile.evidence.document);
+    list("drivers", profile.evidence.drivers);
+    json.text_field("capture", profile.evidence.capture).end_object();
+    list("traps", profile.traps);
+}
 
 std::string profile_as_json(const profile::Profile& profile, std::span<const records::LogDescription> logs) {
     return ProfileWriter{profile}.write(logs);

@@ -46,30 +46,55 @@ std::string condition_text(const profile::When& when) {
 
 std::string type_text(const profile::Point& point) {
     const auto& form = point.encoding;
-    const auto type = profile::keyword_of(profile::type_keywords, form.type);
+    std::string type{profile::keyword_of(profile::type_keywords, form.type)};
+    if (form.format != profile::Format::plain) {
+        type += fmt::format(" {}", profile::keyword_of(profile::format_keywords, form.format));
+    }
     if (form.flag) {
         return fmt::format("bit {}", form.first_bit);
     }
     return form.bit_count != 0
                ? fmt::format("{} bits {}..{}", type, form.first_bit, form.first_bit + form.bit_count - 1)
-               : std::string{type};
+               : type;
+}
+
+std::string scale_text(const profile::Point& point) {
+    auto factors = point.multiply;
+    if (!point.exponent.empty()) {
+        factors.insert(factors.begin(), "10^" + point.exponent);
+    }
+    if (point.scale != 1 || (factors.empty() && !point.divide.empty())) {
+        factors.insert(factors.begin(), to_text(point.scale));
+    }
+    return join(factors, " × ") + (point.divide.empty() ? "" : " ÷ " + join(point.divide, " ÷ "));
+}
+
+std::string evidence_text(const profile::Profile& profile) {
+    const auto line = [](std::string_view label, const std::string& text) {
+        return text.empty() ? "" : fmt::format("{}: {}\n", label, text);
+    };
+    const auto& evidence = profile.evidence;
+    auto text = line("vendor's document", evidence.document) + line("agreeing drivers", join(evidence.drivers, ", ")) +
+                line("real capture", evidence.capture);
+    for (const auto& trap : profile.traps) {
+        text += line("note", trap);
+    }
+    return text;
 }
 
 std::string points_text(const profile::Profile& profile) {
     Columns table{"lllrllll"};
     table.add({"point", "group", "unit", "address", "table", "type", "scale", "when"});
     for (const auto& point : profile.points) {
+        const auto group = point.published ? point.group : "(not published)";
         if (point.is_sum()) {
-            table.add({point.name, point.group, point.unit, "", "", "sum", "", condition_text(point.when)});
+            table.add({point.name, group, point.unit, "", "", "sum", "", condition_text(point.when)});
             continue;
         }
         const auto& span = point.encoding.span;
-        const auto scale = point.scale != 1 ? to_text(point.scale) : "";
-        table.add({point.name, point.group, point.unit, std::to_string(span.address + profile.address_base),
+        table.add({point.name, group, point.unit, std::to_string(span.address + profile.base_of(span.table)),
                    std::string{profile::keyword_of(profile::table_keywords, span.table)}, type_text(point),
-                   point.exponent.empty() ? scale
-                                          : fmt::format("{}{}10^{}", scale, scale.empty() ? "" : " × ", point.exponent),
-                   condition_text(point.when)});
+                   scale_text(point), condition_text(point.when)});
     }
     return table.text();
 }
@@ -106,9 +131,10 @@ std::string commands_text(const profile::Profile& profile) {
 }
 
 std::string profile_as_text(const profile::Profile& profile, std::span<const records::LogDescription> logs) {
-    auto text = fmt::format("{}: {} {}\n", profile.name, profile.vendor, profile.model);
+    auto text = fmt::format("{}: {} {}\n", profile.name, profile.vendor, profile.model) + evidence_text(profile);
     for (const auto& option : profile.options) {
-        text += fmt::format("option {}: {} (default {})\n", option.name, join(option.values, ", "), option.preset);
+        text += fmt::format("option {}: {} ({})\n", option.name, join(option.values, ", "),
+                            option.required ? "required" : "default " + option.preset);
     }
     Columns table{"ll"};
     table.add({"log", "event types"});
@@ -125,40 +151,59 @@ std::int64_t count_names(const std::vector<Named>& all) {
     return std::ssize(std::set(names.begin(), names.end()));
 }
 
-/// A broken profile does not hide the others: its mistakes are thrown after the list.
-void list_profiles(profile::Catalog& catalog, bool as_json) {
+bool has_all_words(const std::string& text, const std::string& search) {
+    const auto words = lower_case(search);
+    return std::ranges::all_of(split(words, ' '), [known = lower_case(text)](std::string_view word) {
+        return known.find(word) != std::string::npos;
+    });
+}
+
+/// Lists the profiles whose name, vendor and model hold each word of `search`; false if there is none. A broken
+/// profile does not hide the others: its mistakes are thrown after the list.
+bool list_profiles(profile::Catalog& catalog, const std::string& search, bool as_json) {
     Columns table{"lllrr"};
     table.add({"profile", "vendor", "model", "points", "commands"});
     JsonWriter json;
     json.begin_array();
     std::vector<std::string> mistakes;
+    bool found = false;
     for (const auto& name : catalog.names()) {
         try {
             const auto profile = catalog.find(name);
+            if (!has_all_words(fmt::format("{} {} {}", name, profile->vendor, profile->model), search)) {
+                continue;
+            }
+            found = true;
             const auto points = count_names(profile->points);
             const auto commands = count_names(profile->commands);
             table.add({name, profile->vendor, profile->model, std::to_string(points), std::to_string(commands)});
             json.begin_object().text_field("name", name).text_field("vendor", profile->vendor);
-            json.text_field("model", profile->model).field("points", points).field("commands", commands).end_object();
+            json.text_field("model", profile->model).field("points", points).field("commands", commands);
+            write_evidence(json, *profile);
+            json.end_object();
         } catch (const UsageError& error) {
-            mistakes.emplace_back(error.what());
+            if (has_all_words(name, search)) {
+                add_once(mistakes, error.what());
+            }
         }
     }
-    print(as_json ? json.end_array().take() + '\n' : table.text());
+    if (found) {
+        print(as_json ? json.end_array().take() + '\n' : table.text());
+    }
     if (!mistakes.empty()) {
         throw UsageError(join(mistakes, "\n"));
     }
+    return found;
 }
 
 }  // namespace
 
 void show_profiles(const std::vector<std::filesystem::path>& folders, const ProfilesOptions& options) {
     profile::Catalog catalog{folders};
-    if (options.name.empty()) {
-        list_profiles(catalog, options.json);
+    const auto profile = catalog.find(options.name);
+    if (!profile && list_profiles(catalog, options.name, options.json)) {
         return;
     }
-    const auto profile = catalog.find(options.name);
     if (!profile) {
         throw UsageError(fmt::format(R"(no profile "{}"{})", options.name,
                                      options.name.ends_with(".toml")

@@ -54,19 +54,23 @@ std::string_view order_name(Order order) {
 
 }  // namespace
 
-Span parse_raw_span(std::string_view range, std::string_view table, int address_base, unsigned max_registers) {
+Table parse_raw_table(std::string_view table) {
     const auto* named = find_by(
         profile::table_keywords, [](auto& each) { return each.first; }, lower_case(table));
     if (named == nullptr) {
         throw UsageError(fmt::format(R"(--table: "{}" is not one of holding, input, coil, discrete)", table));
     }
+    return named->second;
+}
+
+Span parse_raw_span(std::string_view range, Table table, int address_base, unsigned max_registers) {
     const auto interval = profile::loader::to_interval(range);
     const std::int64_t highest = address_base + 65535;
     if (!interval || interval->first < address_base || interval->last > highest) {
         throw UsageError(fmt::format(R"(--raw: "{}" is not an address or a range such as 1000..1009, within {}..{})",
                                      range, address_base, highest));
     }
-    const bool bits = holds_bits(named->second);
+    const bool bits = holds_bits(table);
     const std::int64_t most = bits ? 2000 : max_registers;
     auto count = interval->last - interval->first + 1;
     if (!bits && range.find("..") == std::string_view::npos) {
@@ -75,8 +79,7 @@ Span parse_raw_span(std::string_view range, std::string_view table, int address_
     if (count > most) {
         throw UsageError(fmt::format("--raw: one request reads at most {}, and this range has {}", most, count));
     }
-    return {named->second, static_cast<std::uint16_t>(interval->first - address_base),
-            static_cast<std::uint32_t>(count)};
+    return {table, static_cast<std::uint16_t>(interval->first - address_base), static_cast<std::uint32_t>(count)};
 }
 
 std::string raw_as_json(const Span& span, int address_base, std::span<const std::uint16_t> words) {

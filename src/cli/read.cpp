@@ -155,9 +155,9 @@ Sampler group_sampler(modbus::Link& link, const config::Device& device, const Re
 }
 
 Sampler raw_sampler(modbus::Link& link, const config::Device& device, const ReadOptions& options, bool json) {
-    const int base = device.profile ? device.profile->address_base : 0;
-    const auto span =
-        parse_raw_span(options.raw, options.table, base, device.profile ? device.profile->max_registers : 125);
+    const auto table = parse_raw_table(options.table);
+    const int base = device.profile ? device.profile->base_of(table) : 0;
+    const auto span = parse_raw_span(options.raw, table, base, device.profile ? device.profile->max_registers : 125);
     return
         [&link, base, span, json, unit = modbus::Unit{device.unit, device.timeout}]() -> modbus::Result<std::string> {
             const auto words = link.read(unit, span);

@@ -93,6 +93,10 @@ private:
                 continue;
             }
             keys.emplace_back(option.name);
+            if (option.required && !table_[option.name]) {
+                table_["profile"].reject(fmt::format(R"({} needs the device key "{}", which is one of {})",
+                                                     device_.profile->name, option.name, join(option.values, ", ")));
+            }
             const auto chosen = table_[option.name].one_of(option.values);
             device_.options[option.name] = chosen ? option.values[*chosen] : option.preset;
         }

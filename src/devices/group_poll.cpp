@@ -24,7 +24,8 @@ void GroupPoll::follow_layout() {
     guard_ = {};
     if (subject_ == Subject::identity) {
         auto points = layout_->points();
-        std::erase_if(points, [](const profile::Point* point) { return point->group != "identity"; });
+        std::erase_if(points,
+                      [](const profile::Point* point) { return point->group != "identity" || !point->published; });
         std::sort(points.begin(), points.end(), std::less{});  // back into the profile's order
         identity_ = std::make_unique<profile::Group>(layout_->make_group("identity", std::move(points)));
         group_ = identity_.get();

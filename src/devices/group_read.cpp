@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "base/lookup.hpp"
+
 namespace m2m::devices {
 
 const Span& GroupRead::next() const {
@@ -80,9 +82,10 @@ Value GroupRead::value_of(std::size_t index, const profile::DecodeContext& conte
             if (!number) {
                 return {};
             }
-            sum += *number;
+            sum += contains(source.point->subtracted, group_->sources[summand].point->name) ? -*number : *number;
         }
-        return round_off_noise(sum);
+        sum = round_off_noise(sum);
+        return source.point->valid && !source.point->valid->contains(sum) ? Value{} : Value{sum};
     }
     if (source.words < 0 || std::find(torn_.begin(), torn_.end(), index) != torn_.end()) {
         return {};

@@ -13,6 +13,7 @@
 namespace m2m::profile {
 
 /// The built-in profiles and those in the user's folders. A profile is parsed when first asked for, and once.
+/// A file is the profile of its own name, or else one profile for each of its `[models.<name>]`.
 class Catalog {
 public:
     /// A file in one of `folders` takes the place of a built-in profile of its name. Throws UsageError.
@@ -28,6 +29,8 @@ public:
 
 private:
     void add_folder(const std::filesystem::path& folder);
+    std::shared_ptr<const Profile> load(std::string_view bytes, const std::filesystem::path& file,
+                                        const std::string& name, bool built_in);
 
     std::map<std::string, EmbeddedFile> built_in_;
     std::map<std::string, std::filesystem::path> own_;

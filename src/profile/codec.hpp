@@ -34,6 +34,11 @@ bool is_signed(const Encoding& encoding);
 /// The number, flag or text in `words`, which are the encoding's registers; before any scale or marker. Not for times.
 Value decode_raw(const Encoding& encoding, std::span<const std::uint16_t> words);
 
+/// Whether the encoding's bits in `words` are those of `marker`.
+bool has_bits(const Encoding& encoding, std::span<const std::uint16_t> words, std::int64_t marker);
+/// Gives the encoding's bits in `words` those of `marker`.
+void set_bits(const Encoding& encoding, std::span<std::uint16_t> words, std::int64_t marker);
+
 /// What the clock in `words` shows. Nothing for zero, or for a date that does not exist.
 std::optional<LocalTime> decode_clock(const Encoding& encoding, std::span<const std::uint16_t> words);
 

@@ -27,6 +27,23 @@ std::vector<Span> without(const std::vector<Span>& spans, const Span& hole) {
     return rest;
 }
 
+/// Ends the readable spans on both sides of each point that is read alone. One whose registers are also part of a
+/// longer value must not cut that value in two; a group of its own keeps it apart.
+std::vector<Span> cut_around_lone_points(std::vector<Span> readable, std::span<const Point* const> points) {
+    for (const auto* point : points) {
+        const auto& span = point->encoding.span;
+        const auto straddles = [&span](const Point* other) {
+            return !other->is_sum() && share_addresses(other->encoding.span, span) &&
+                   !span.contains(other->encoding.span);
+        };
+        if (point->alone && std::ranges::none_of(points, straddles)) {
+            readable = without(readable, {span.table, span.address, 0});
+            readable = without(readable, {span.table, static_cast<std::uint16_t>(span.end()), 0});
+        }
+    }
+    return readable;
+}
+
 ReadLimits limits_of(const Profile& profile, const Setup& setup, std::span<const Point* const> points,
                      const std::vector<Span>& refused) {
     std::vector<Span> readable;
@@ -43,7 +60,7 @@ ReadLimits limits_of(const Profile& profile, const Setup& setup, std::span<const
             readable.push_back(point->remainder->encoding.span);
         }
     }
-    readable = merge_spans(std::move(readable));
+    readable = cut_around_lone_points(merge_spans(std::move(readable)), points);
     for (const auto& hole : refused) {
         readable = without(readable, hole);
     }
@@ -80,7 +97,7 @@ Layout::Layout(std::shared_ptr<const Profile> profile, Setup setup, const Select
         if (std::ranges::binary_search(deciding, point.name)) {
             setup_points.push_back(&point);
         }
-        if (selection.takes(point.name)) {
+        if (point.published && selection.takes(point.name)) {
             auto* group = find_by(groups_, &Group::name, point.group);
             (group != nullptr ? *group : groups_.emplace_back(Group{point.group})).points.push_back(&point);
         }
@@ -159,6 +176,8 @@ std::vector<std::string> setup_names(const Profile& profile) {
         if (!point.exponent.empty()) {
             names.insert(point.exponent);
         }
+        names.insert(point.multiply.begin(), point.multiply.end());
+        names.insert(point.divide.begin(), point.divide.end());
     }
     for (const auto& command : profile.commands) {
         note(command.when);

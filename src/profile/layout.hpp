@@ -86,7 +86,7 @@ private:
 std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>& profile, const Setup& setup,
                                             const Selection& selection, const std::vector<Span>& refused);
 
-/// The points and options that decide a profile's layout: those that a `when` or an `exponent` names.
+/// The points and options that decide a profile's layout: those that a `when`, an `exponent` or a ratio names.
 std::vector<std::string> setup_names(const Profile& profile);
 
 /// The set-up of a device that cannot be asked: `options`, then each option's default, then each point's `initial`.

@@ -33,6 +33,9 @@ enum class Type : std::uint8_t {
 
 enum class Order : std::uint8_t { high_first, low_first };
 
+/// How a type's bits spell the value, where they do not do so in the usual way.
+enum class Format : std::uint8_t { plain, bcd, sign_magnitude, decade, four_quadrant, letter_per_register };
+
 /// Where a value lies and how its registers are read.
 struct Encoding {
     Span span;
@@ -42,12 +45,24 @@ struct Encoding {
     std::uint8_t first_bit = 0;
     std::uint8_t bit_count = 0;  ///< 0: the whole value
     bool flag = false;           ///< the one bit is true or false, not a number
+    Format format = Format::plain;
 };
+
+constexpr bool share_addresses(const Span& one, const Span& other) {
+    return one.table == other.table && one.address < other.end() && other.address < one.end();
+}
 
 /// What was read from a device or configured for it, by point or option name.
 using Setup = std::map<std::string, Value, std::less<>>;
 
-/// Holds if each named set-up value, as text, is among those listed for it.
+/// Whether a value of a condition is a range such as "1..5" or a text with `*`, and so stands for many values.
+bool is_pattern(std::string_view listed);
+/// Whether a value of a condition starts with `!`, and so says what the set-up value must not be.
+bool is_negated(std::string_view listed);
+/// Whether the value fits none of the negated entries, and one of the others if there are any.
+bool list_accepts(const std::vector<std::string>& list, std::string_view value);
+
+/// Holds if each named set-up value, as text, is accepted by its list.
 struct Condition {
     std::map<std::string, std::vector<std::string>, std::less<>> terms;
 
@@ -92,15 +107,19 @@ struct Point {
 
     Encoding encoding;  ///< unused for a sum
     std::vector<std::string> sum_of;
+    std::vector<std::string> subtracted;  ///< those of `sum_of` that count as negative
     std::optional<Remainder> remainder;
 
     double scale = 1;
-    std::string exponent;  ///< names a set-up value; the point is multiplied by ten to that power
+    std::string exponent;               ///< names a set-up value; the point is multiplied by ten to that power
+    std::vector<std::string> multiply;  ///< names of set-up values
+    std::vector<std::string> divide;    ///< names of set-up values
     std::shared_ptr<const Enumeration> enumeration;
+    std::shared_ptr<const Value> otherwise;  ///< what a code stands for that the enumeration does not list
 
     std::optional<Range> valid;          ///< in the point's unit
     std::optional<double> invalid_from;  ///< raw floats of this magnitude or more
-    std::vector<std::int64_t> invalid;   ///< raw integers
+    std::vector<std::int64_t> invalid;   ///< raw values, compared bit by bit
     std::string null_with;               ///< a point; this one is null whenever that one is
     std::string time_point;              ///< the point that says when this one was set
 
@@ -108,6 +127,11 @@ struct Point {
     double wrap = 0;  ///< the counter returns to zero here; 0 if that is not known
     Extreme extreme = Extreme::no;
     Edge edge = Edge::no;
+
+    bool absolute = false;
+    bool published = true;
+    bool alone = false;     ///< no request may read it together with its neighbours
+    bool built_in = false;  ///< it does not come from a user's file
 
     Value initial;  ///< what the simulator starts with
 

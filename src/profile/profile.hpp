@@ -24,7 +24,15 @@ struct ReadableSpan {
 struct Option {
     std::string name;
     std::vector<std::string> values;
-    std::string preset;  ///< the default
+    std::string preset;     ///< the default
+    bool required = false;  ///< it has no default; `preset` is then the first value, for the simulator
+};
+
+/// What a profile's addresses, types and scales rest on.
+struct Evidence {
+    std::string document;              ///< the vendor's
+    std::vector<std::string> drivers;  ///< other programs that agree
+    std::string capture;               ///< registers from a real meter
 };
 
 /// A model of meter, with every repeat expanded. Immutable, and shared by all devices of that model.
@@ -32,11 +40,14 @@ struct Profile {
     std::string name;
     std::string vendor;
     std::string model;
+    Evidence evidence;
+    std::vector<std::string> traps;
     AdapterKind adapter = AdapterKind::none;
     /// Of the source text, with what it extends: equal for a profile that a reload found unchanged.
     std::size_t fingerprint = 0;
 
-    int address_base = 0;
+    int address_base = 0;              ///< of the holding registers, and of each table without its own
+    std::map<Table, int> table_bases;  ///< see base_of()
     Order word_order = Order::high_first;
     Order byte_order = Order::high_first;
     std::vector<int> functions;
@@ -50,6 +61,8 @@ struct Profile {
     std::vector<Point> points;  ///< in the order of the file
     std::vector<Command> commands;
 
+    /// The address that the manual prints for wire address 0 of the table.
+    int base_of(Table table) const { return table_bases.contains(table) ? table_bases.at(table) : address_base; }
     bool has_function(int code) const { return std::ranges::find(functions, code) != functions.end(); }
 };
 

@@ -72,22 +72,89 @@ bool encode_integer(const Encoding& encoding, const Value& raw, std::span<std::u
     if (negative ? !is_signed(encoding) || ~field > highest : field > highest) {
         return false;
     }
-    const auto others = gather(encoding, words) & ~(mask << encoding.first_bit);
-    scatter(encoding, others | (field & mask) << encoding.first_bit, words);
+    set_bits(encoding, words, static_cast<std::int64_t>(field));
     return true;
+}
+
+/// The part of a value that holds its digits, as a plain integer.
+Encoding digits_of(Encoding encoding) {
+    if (encoding.format == Format::decade) {
+        encoding.bit_count = 24;
+    } else if (encoding.format == Format::sign_magnitude && encoding.bit_count == 0) {
+        encoding.bit_count = static_cast<std::uint8_t>(field_width(encoding) - 1);
+    }
+    return encoding;
+}
+
+/// Of a decade: the signed power of ten. Of a sign and magnitude: the sign.
+Encoding top_of(Encoding encoding) {
+    encoding.bit_count = encoding.format == Format::decade ? 8 : 1;
+    encoding.first_bit = static_cast<std::uint8_t>(16 * natural_width(encoding.type) - encoding.bit_count);
+    return encoding;
+}
+
+Value decode_formatted(const Encoding& encoding, std::uint64_t bits) {
+    const auto digits = decode_integer(digits_of(encoding), bits);
+    if (encoding.format == Format::decade) {
+        return shift_decimal(to_number(digits).value_or(0), static_cast<std::int8_t>(bits >> 24));
+    }
+    const auto* number = std::get_if<std::int64_t>(&digits);
+    if (encoding.format == Format::sign_magnitude) {
+        return number == nullptr ? Value{} : Value{bits >> top_of(encoding).first_bit != 0 ? -*number : *number};
+    }
+    const auto decimal =
+        parse_exactly<std::int64_t>(fmt::format("{:x}", bits >> encoding.first_bit & field_mask(encoding)));
+    return decimal ? Value{*decimal} : Value{};
+}
+
+bool encode_formatted(const Encoding& encoding, const Value& raw, std::span<std::uint16_t> words) {
+    const auto put = [&](const Value& digits, std::int64_t top) {
+        if (!encode_integer(digits_of(encoding), digits, words)) {
+            return false;
+        }
+        set_bits(top_of(encoding), words, top);
+        return true;
+    };
+    if (encoding.format == Format::decade) {
+        // The lowest power of ten whose digits fit keeps the most of them.
+        const double number = to_number(raw).value_or(NAN);
+        for (int power = -9; power <= 20; ++power) {
+            const double digits = std::round(shift_decimal(number, -power));
+            if (std::abs(digits) < 0x1p24 && put(static_cast<std::int64_t>(digits), power)) {
+                return true;
+            }
+        }
+        return false;
+    }
+    const auto* number = std::get_if<std::int64_t>(&raw);
+    if (number == nullptr || *number == std::numeric_limits<std::int64_t>::min()) {
+        return false;
+    }
+    if (encoding.format == Format::sign_magnitude) {
+        return put(std::abs(*number), *number < 0 ? 1 : 0);
+    }
+    const auto nibbles = parse_exactly<std::uint64_t>(std::to_string(*number), 16);
+    return nibbles && encode_integer(encoding, *nibbles, words);
 }
 
 std::string decode_string(const Encoding& encoding, std::span<const std::uint16_t> words) {
     std::string text;
     for (const auto word : words) {
         const auto pair = in_byte_order(encoding, word);
-        text += static_cast<char>(pair >> 8);
+        if (encoding.format != Format::letter_per_register) {
+            text += static_cast<char>(pair >> 8);
+        }
         text += static_cast<char>(pair & 0xFF);
     }
     return repair_utf8(trim(std::string_view{text}.substr(0, text.find('\0'))));
 }
 
 bool encode_string(const Encoding& encoding, std::string text, std::span<std::uint16_t> words) {
+    if (encoding.format == Format::letter_per_register) {
+        for (std::size_t index = 0; index < text.size(); index += 2) {
+            text.insert(index, 1, '\0');
+        }
+    }
     if (text.size() > 2 * words.size()) {
         return false;
     }
@@ -152,6 +219,17 @@ bool is_signed(const Encoding& encoding) {
     return !encoding.flag && (encoding.type == Type::i16 || encoding.type == Type::i32 || encoding.type == Type::i64);
 }
 
+bool has_bits(const Encoding& encoding, std::span<const std::uint16_t> words, std::int64_t marker) {
+    const auto field = gather(encoding, words) >> encoding.first_bit;
+    return ((field ^ static_cast<std::uint64_t>(marker)) & field_mask(encoding)) == 0;
+}
+
+void set_bits(const Encoding& encoding, std::span<std::uint16_t> words, std::int64_t marker) {
+    const auto mask = field_mask(encoding) << encoding.first_bit;
+    const auto field = static_cast<std::uint64_t>(marker) << encoding.first_bit;
+    scatter(encoding, (gather(encoding, words) & ~mask) | (field & mask), words);
+}
+
 Value decode_raw(const Encoding& encoding, std::span<const std::uint16_t> words) {
     const auto bits = gather(encoding, words);
     switch (encoding.type) {
@@ -168,7 +246,7 @@ Value decode_raw(const Encoding& encoding, std::span<const std::uint16_t> words)
         case Type::version:
             return fmt::format("{}.{:02}", bits / 100, bits % 100);
         default:
-            return decode_integer(encoding, bits);
+            return encoding.format == Format::plain ? decode_integer(encoding, bits) : decode_formatted(encoding, bits);
     }
 }
 
@@ -188,7 +266,8 @@ bool encode_raw(const Encoding& encoding, const Value& raw, std::span<std::uint1
         case Type::version:
             return text != nullptr && encode_dotted(encoding, *text, 2, 100, words);
         default:
-            return encode_integer(encoding, raw, words);
+            return encoding.format == Format::plain ? encode_integer(encoding, raw, words)
+                                                    : encode_formatted(encoding, raw, words);
     }
 }
 

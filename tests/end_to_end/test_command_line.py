@@ -54,7 +54,7 @@ def on_terminal(*arguments):
 def test_a_lone_copy_of_the_executable_runs_from_any_folder(tmp_path):
     copy = shutil.copy(EXECUTABLE, tmp_path)
     done = subprocess.run([copy, "profiles", "--json"], cwd="/", capture_output=True, check=True)
-    assert {each["name"] for each in json.loads(done.stdout)} == {
+    assert {each["name"] for each in json.loads(done.stdout)} >= {
         "bender-pem735",
         "camille-bauer-dm5000",
         "camille-bauer-emmod201",

@@ -11,9 +11,10 @@ import textwrap
 import tomllib
 
 import pytest
+from harness.library import built_in_models
 from harness.process import ROOT, meter2mqtt
 
-BUILT_IN = sorted((path.stem for path in (ROOT / "config/profiles").glob("*.toml")), reverse=True)
+BUILT_IN = sorted(built_in_models(), reverse=True)
 PROFILE_TABLES = {"block", "command", "repeat", "enum", "condition", "option", "parameters"}
 TOP_KEYS = {"state_dir", "outbox_size", "profile_dirs", "mqtt", "home_assistant", "http", "log", "commands", "device"}
 
@@ -63,7 +64,8 @@ def attempt(text, folder, profile):
     if {"vendor", "extends"} & keys or keys <= PROFILE_TABLES:
         heading = "" if {"vendor", "extends"} & keys else f'extends = "{profile}"\n'
         (folder / "own/shown.toml").write_text(heading + text)
-        return meter2mqtt("profiles", "--profile-dir", folder / "own", "shown")
+        name = next(iter(tomllib.loads(text).get("models", ["shown"])))
+        return meter2mqtt("profiles", "--profile-dir", folder / "own", name)
     whole = {"mqtt", "bus", "device"} <= keys and not re.search(r"^ *(\w+_file|profile_dirs) *=", text, re.MULTILINE)
     (folder / "config.toml").write_text(text if whole else completed(text, folder, profile))
     variables = dict.fromkeys(re.findall(r"\$\{(\w+)}", text), "value")

@@ -24,7 +24,7 @@ MISHAPS = ("none", "broker restarts", "meter is cut", "broker is away", "none", 
 def profile_of_one_point(parent):
     """A folder with the PEM735's profile cut down. Its thousands of points have no part in the logs, and loading them
     at every start would take most of the time of a run under sanitizers."""
-    whole = tomllib.loads((ROOT / "config" / "profiles" / "bender-pem735.toml").read_text())
+    whole = tomllib.loads((ROOT / "config" / "profiles" / "bender" / "bender-pem735.toml").read_text())
     lines = [f"{key} = {json.dumps(whole[key])}" for key in ("vendor", "model", "adapter", "functions", "readable")]
     lines += [f"parameters.{key} = {json.dumps(value)}" for key, value in whole["parameters"].items()]
     lines += ['block = [{ group = "live", address = 0, name = "voltage_l1_n", type = "f32", unit = "V" }]']

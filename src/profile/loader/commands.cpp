@@ -224,7 +224,7 @@ void add_point_commands(Draft& draft, const Row& row, const PointTemplate& shape
     }
     auto target = point;
     auto& span = target.encoding.span;
-    place_span(span, span.address + draft.profile.address_base + *shape.preset_offset, draft.profile, row.own);
+    place_span(span, span.address + draft.profile.base_of(span.table) + *shape.preset_offset, draft.profile, row.own);
     setter("preset_" + point.name, Command::Kind::preset, target, shape.range.value_or(preset_range(point)));
     if (shape.reset) {
         common.name = "reset_" + point.name;
@@ -237,10 +237,10 @@ void add_point_commands(Draft& draft, const Row& row, const PointTemplate& shape
 
 void read_command(Draft& draft, const Node& table) {
     const auto before = draft.mistakes.count();
-    if (!table.expect_table({"name", "press", "on", "off", "choices", "number", "refuse", "destructive", "repeatable",
-                             "confirm", "pulse", "zeroes", "clears", "refresh", "requires", "broadcast", "when",
-                             "repeat", "step"}) ||
-        !table.required("name").text()) {
+    if (!table.expect_table({"name",        "press",      "on",      "off",    "choices", "number", "refuse",
+                             "destructive", "repeatable", "confirm", "pulse",  "zeroes",  "clears", "refresh",
+                             "requires",    "broadcast",  "when",    "repeat", "step",    "models"}) ||
+        !table.required("name").text() || !is_for_model(draft, table)) {
         return;
     }
     check_steps(table, table.items());

@@ -78,9 +78,23 @@ private:
         }
         const auto [entry, fresh] = condition_.terms.try_emplace(name, values);
         if (!fresh) {
-            std::erase_if(entry->second, [&values](const std::string& value) {
-                return std::ranges::find(values, lower_case(value), lower_case) == values.end();
-            });
+            narrow(entry->second, values, term);
+        }
+    }
+
+    /// Leaves in `list` what `other` accepts too; nothing if they contradict each other.
+    static void narrow(std::vector<std::string>& list, std::vector<std::string> other, const Node& at) {
+        const auto is_plain = [](auto& value) { return !is_negated(value) && !is_pattern(value); };
+        if (!std::ranges::all_of(list, is_plain) && std::ranges::all_of(other, is_plain)) {
+            std::swap(list, other);
+        }
+        if (std::ranges::all_of(list, is_plain)) {
+            const auto accepted = names_of(other, lower_case);
+            std::erase_if(list, [&accepted](auto& value) { return !list_accepts(accepted, lower_case(value)); });
+        } else if (std::ranges::all_of(list, is_negated) || std::ranges::all_of(other, is_negated)) {
+            list.insert(list.end(), other.begin(), other.end());
+        } else if (list != other) {
+            at.reject("another condition of this row has a range or a pattern for this name too; keep one");
         }
     }
 

@@ -83,6 +83,10 @@ private:
     /// Spells `value` as the point or option `name` does. If it has no such value, `listed` gets those that it has.
     std::optional<std::string> spelling(const std::string& name, const std::string& value,
                                         std::vector<std::string>& listed) const {
+        if (is_negated(value)) {
+            const auto spelt = spelling(name, value.substr(1), listed);
+            return spelt ? std::optional{'!' + *spelt} : std::nullopt;
+        }
         if (const auto* option = find_option(name)) {
             listed = option->values;
         }
@@ -92,6 +96,9 @@ private:
                 for (const auto& code : *point.enumeration) {
                     listed.push_back(to_text(code.second));
                 }
+                if (point.otherwise) {
+                    listed.push_back(to_text(*point.otherwise));
+                }
             } else if (point.encoding.flag || point.encoding.type == Type::boolean) {
                 listed.insert(listed.end(), {"true", "false"});
             } else if (!is_number(point.encoding.type) ||
@@ -99,10 +106,11 @@ private:
                 return value;
             }
         }
-        auto found = std::ranges::find(listed, value);
-        if (found == listed.end()) {
-            found = std::ranges::find(listed, lower_case(value), lower_case);
+        const auto fits = [&value](auto& each) { return list_accepts({value}, each); };
+        if ((value == "null" && find_option(name) == nullptr) || std::ranges::any_of(listed, fits)) {
+            return value;
         }
+        const auto found = std::ranges::find(listed, lower_case(value), lower_case);
         return found != listed.end() ? std::optional{*found} : std::nullopt;
     }
 
@@ -158,6 +166,16 @@ private:
         }
     }
 
+    void check_ratio(const std::string& name, const Node& at) const {
+        const auto* option = find_option(name);
+        if (option == nullptr) {
+            check_numeric(name, "a ratio", at);
+        } else if (!std::ranges::all_of(option->values,
+                                        [](auto& value) { return parse_exactly<double>(value).has_value(); })) {
+            at.reject(fmt::format(R"(a ratio names the option "{}", whose values are not all numbers)", name));
+        }
+    }
+
     void check_point(const PointDraft& entry) {
         const auto& point = entry.point;
         const auto& at = *entry.origin;
@@ -175,6 +193,11 @@ private:
         }
         check_setup(point.when);
         check_numeric(point.exponent, "the exponent", at);
+        for (const auto* ratios : {&point.multiply, &point.divide}) {
+            for (const auto& name : *ratios) {
+                check_ratio(name, at);
+            }
+        }
         expect_point(point.null_with, "null_with", at);
         for (const auto& summand : point.sum_of) {
             check_numeric(summand, "the sum", at);
@@ -185,7 +208,7 @@ private:
                 }
             }
         }
-        if (point.enumeration && !is_null(point.initial) &&
+        if (point.enumeration && !is_null(point.initial) && !(point.otherwise && *point.otherwise == point.initial) &&
             std::ranges::none_of(*point.enumeration,
                                  [&](const auto& code) { return to_text(code.second) == to_text(point.initial); })) {
             at.reject(fmt::format(R"(the initial value "{}" is not a value of the enum)", to_text(point.initial)));
@@ -220,8 +243,10 @@ private:
             const auto& point = variant->point;
             visit(point.exponent, *variant->origin, depth + 1);
             visit(point.null_with, *variant->origin, depth + 1);
-            for (const auto& summand : point.sum_of) {
-                visit(summand, *variant->origin, depth + 1);
+            for (const auto* names : {&point.sum_of, &point.multiply, &point.divide}) {
+                for (const auto& needed : *names) {
+                    visit(needed, *variant->origin, depth + 1);
+                }
             }
             if (point.when) {
                 for (const auto& term : point.when->terms) {

@@ -69,10 +69,10 @@ void replace_inherited(Draft& draft, std::size_t old_points, std::size_t old_com
 }
 
 void read_contents(Draft& draft, const Node& root) {
-    root.expect_table({"vendor",     "model",         "address_base",    "word_order",   "byte_order",
-                       "functions",  "max_registers", "readable",        "invalid_from", "adapter",
-                       "parameters", "option",        "repeat",          "enum",         "condition",
-                       "extends",    "remove_points", "remove_commands", "block",        "command"});
+    root.expect_table({"vendor",        "model",    "address_base", "word_order", "byte_order",    "functions",
+                       "max_registers", "readable", "invalid_from", "adapter",    "parameters",    "option",
+                       "repeat",        "enum",     "condition",    "extends",    "remove_points", "remove_commands",
+                       "block",         "command",  "models",       "evidence",   "traps",         "invalid"});
     read_definitions(draft, root);
     read_readable(draft, root["readable"]);
     remove_inherited(draft, root);
@@ -89,23 +89,71 @@ void read_contents(Draft& draft, const Node& root) {
     }
 }
 
+/// Where no meter can be asked, a ratio is taken to be 1.
+void assume_ratios(Draft& draft) {
+    std::set<std::string> ratios;
+    for (const auto& entry : draft.points) {
+        ratios.insert(entry.point.multiply.begin(), entry.point.multiply.end());
+        ratios.insert(entry.point.divide.begin(), entry.point.divide.end());
+    }
+    for (auto& entry : draft.points) {
+        if (ratios.contains(entry.point.name) && is_null(entry.point.initial) && !entry.point.enumeration) {
+            entry.point.initial = std::int64_t{1};
+        }
+    }
+}
+
+void check_models(const File& file) {
+    const auto& models = file.document.root()["models"];
+    if (models && !models[file.name].is_table()) {
+        models.reject("start each model with a line of its own, such as [models.example-em3], in lower case");
+    }
+    for (const auto* key : {"extends", "models"}) {
+        if (const auto& misplaced = models[file.name][key]) {
+            misplaced.reject("belongs at the top of the file, not to one model");
+        }
+    }
+}
+
 }  // namespace
 
-Profile load_profile(std::span<const document::Document> files, document::Mistakes& mistakes) {
+std::vector<const Node*> File::layers() const {
+    const auto& model = document.root()["models"][name];
+    return model ? std::vector{&document.root(), &model} : std::vector{&document.root()};
+}
+
+bool is_for_model(const Draft& draft, const Node& table) {
+    const auto known = draft.file->document.root()["models"].members();
+    const auto patterns = table["models"].texts();
+    for (const auto& pattern : patterns) {
+        if (std::ranges::none_of(known, [&](const Node& model) { return matches(pattern, model.key()); })) {
+            table["models"].reject(fmt::format(R"("{}" matches no model of this file)", pattern));
+        }
+    }
+    return patterns.empty() || matches_any(patterns, draft.file->name);
+}
+
+Profile load_profile(std::span<const File> files, document::Mistakes& mistakes) {
     Draft draft{mistakes};
     // Points are large, so growing the list is slow. What stays unused is never paged in.
     constexpr std::size_t ample_points = 16'384;
     draft.points.reserve(ample_points);
+    std::ranges::for_each(files, check_models);
+    mistakes.throw_if_any();
     read_meter(draft, files);
     for (const auto& file : files) {
-        read_contents(draft, file.root());
-        draft.profile.fingerprint = draft.profile.fingerprint * 31 + file.fingerprint();
+        draft.file = &file;
+        for (const auto* layer : file.layers()) {
+            read_contents(draft, *layer);
+        }
+        draft.profile.fingerprint = draft.profile.fingerprint * 31 + file.document.fingerprint();
     }
     // A row with a mistake is missing now, and each reference to it would be reported as another.
     mistakes.throw_if_any();
     if (draft.points.empty()) {
-        files.back().root().reject("the profile has no points; add a [[block]]");
+        files.back().document.root().reject("the profile has no points; add a [[block]]");
     }
+    assume_ratios(draft);
     cross_check(draft);
     mistakes.throw_if_any();
 

@@ -39,12 +39,24 @@ struct CommandDraft {
     std::string point;  ///< the point whose `writable` or `preset` made it, and with which it is removed
 };
 
+/// One file of a profile, and the model that was asked of it if it describes several.
+struct File {
+    document::Document document;
+    std::string name;
+    bool built_in = false;
+
+    /// The file's own keys, then those of its model, which change them as a file that extends it would.
+    std::vector<const Node*> layers() const;
+};
+
 struct Draft {
     using Names = std::map<std::string, const Node*, std::less<>>;
 
     document::Mistakes& mistakes;
     Profile profile;  ///< without points and commands
     std::optional<double> invalid_from;
+    std::map<Type, const Node*> invalid_by_type;
+    const File* file = nullptr;  ///< the one being read
     std::vector<PointDraft> points;
     std::vector<CommandDraft> commands;
 
@@ -77,12 +89,14 @@ struct Row {
 };
 
 /// Reads the files in turn, from the one that extends no other. Throws UsageError.
-Profile load_profile(std::span<const document::Document> files, document::Mistakes& mistakes);
+Profile load_profile(std::span<const File> files, document::Mistakes& mistakes);
 
 // The stages of load_profile().
 
 /// What is said of the meter as a whole; for each key the last file that has it counts.
-void read_meter(Draft& draft, std::span<const document::Document> files);
+void read_meter(Draft& draft, std::span<const File> files);
+/// Whether the `models` of a block, a row or a command let it apply to the model being loaded.
+bool is_for_model(const Draft& draft, const Node& table);
 void read_readable(Draft& draft, const Node& list);
 void read_block(Draft& draft, const Node& block);
 void read_command(Draft& draft, const Node& table);

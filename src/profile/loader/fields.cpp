@@ -94,11 +94,11 @@ std::optional<std::int64_t> read_offset(const Node& node) {
 }
 
 bool place_span(Span& span, std::int64_t printed, const Profile& profile, const Node& at) {
-    const auto wire = printed - profile.address_base;
+    const auto base = profile.base_of(span.table);
+    const auto wire = printed - base;
     if (wire < 0 || wire + span.count > table_size) {
         at.reject(fmt::format("address {} is outside {}..{}; check it and address_base",
-                              wire < 0 ? printed : printed + span.count - 1, profile.address_base,
-                              profile.address_base + table_size - 1));
+                              wire < 0 ? printed : printed + span.count - 1, base, base + table_size - 1));
         return false;
     }
     span.address = static_cast<std::uint16_t>(wire);

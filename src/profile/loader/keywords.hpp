@@ -31,6 +31,15 @@ constexpr Keywords<Type, 15> type_keywords{{
     {"packed_time", Type::packed_time},
 }};
 
+constexpr Keywords<Format, 6> format_keywords{{
+    {"false", Format::plain},
+    {"bcd", Format::bcd},
+    {"sign_magnitude", Format::sign_magnitude},
+    {"decade", Format::decade},
+    {"four_quadrant", Format::four_quadrant},
+    {"letter_per_register", Format::letter_per_register},
+}};
+
 constexpr Keywords<Table, 4> table_keywords{{
     {"holding", Table::holding},
     {"input", Table::input},

@@ -14,8 +14,12 @@ void read_option(Profile& profile, const Node& table) {
     for (const auto& item : table.required("values", R"(["a", "b"])").items()) {
         option.values.push_back(to_text(item.scalar().value_or(Value{})));
     }
-    if (const auto preset = table.required("default").one_of(option.values)) {
-        option.preset = option.values[*preset];
+    option.required = !table["default"];
+    const auto preset = table["default"].one_of(option.values);
+    if (!option.values.empty()) {
+        option.preset = option.values[preset.value_or(0)];
+    } else if (table["values"]) {
+        table["values"].reject("needs at least one value");
     }
     std::erase_if(profile.options, [&option](const Option& inherited) { return inherited.name == option.name; });
     profile.options.push_back(std::move(option));
@@ -33,11 +37,46 @@ void read_parameters(Profile& profile, const Node& root) {
     }
 }
 
+void read_address_bases(Profile& profile, const Node& node) {
+    if (!node.is_table()) {
+        if (const auto base = read_address(node)) {
+            profile.address_base = static_cast<int>(*base);
+            profile.table_bases.clear();
+        }
+        return;
+    }
+    node.expect_table({"holding", "input", "coil", "discrete"});
+    for (const auto& table : table_keywords) {
+        profile.table_bases[table.second] = static_cast<int>(read_address(node[table.first]).value_or(0));
+    }
+    profile.address_base = profile.base_of(Table::holding);
+}
+
+void read_evidence(Profile& profile, const Node& root) {
+    if (const auto& table = root["evidence"]; table.expect_table({"document", "drivers", "capture"})) {
+        profile.evidence = {table["document"].text().value_or(""), table["drivers"].texts(),
+                            table["capture"].text().value_or("")};
+    }
+    std::ranges::copy(root["traps"].texts(), std::back_inserter(profile.traps));
+}
+
+void read_invalid_by_type(Draft& draft, const Node& table) {
+    if (table.expect_table({"u16", "i16", "u32", "i32", "u64", "i64", "f32", "f64"})) {
+        for (const auto& type : type_keywords) {
+            if (table[type.first]) {
+                draft.invalid_by_type[type.second] = &table[type.first];
+            }
+        }
+    }
+}
+
 void read_meter_keys(Draft& draft, const Node& root) {
     auto& profile = draft.profile;
     profile.vendor = root["vendor"].text().value_or(profile.vendor);
     profile.model = root["model"].text().value_or(profile.model);
-    profile.address_base = static_cast<int>(read_address(root["address_base"]).value_or(profile.address_base));
+    read_evidence(profile, root);
+    read_address_bases(profile, root["address_base"]);
+    read_invalid_by_type(draft, root["invalid"]);
     profile.word_order = root["word_order"].choice<Order>(order_keywords).value_or(profile.word_order);
     profile.byte_order = root["byte_order"].choice<Order>(order_keywords).value_or(profile.byte_order);
     profile.max_registers =
@@ -69,12 +108,17 @@ void read_meter_keys(Draft& draft, const Node& root) {
 
 }  // namespace
 
-void read_meter(Draft& draft, std::span<const document::Document> files) {
-    files.front().root().required("vendor", R"("Example")");
-    files.front().root().required("model", R"("EM3")");
+void read_meter(Draft& draft, std::span<const File> files) {
+    const auto first = files.front().layers();
+    if (!(*first.front())["vendor"]) {
+        first.back()->required("vendor", R"("Example")");
+    }
+    first.back()->required("model", R"("EM3")");
     draft.profile.functions = {1, 2, 3, 4, 5, 6, 15, 16};
     for (const auto& file : files) {
-        read_meter_keys(draft, file.root());
+        for (const auto* layer : file.layers()) {
+            read_meter_keys(draft, *layer);
+        }
     }
 }
 

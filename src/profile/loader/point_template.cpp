@@ -45,6 +45,32 @@ void read_bits(Encoding& encoding, const Row& row) {
     }
 }
 
+void read_format(Encoding& encoding, const Row& row) {
+    const auto format = row["format"].choice<Format>(format_keywords).value_or(Format::plain);
+    const auto type = encoding.type;
+    const bool is_unsigned = is_integer(type) && !is_signed(encoding) && !encoding.flag;
+    const auto expect = [&](bool fits, std::string_view types) {
+        encoding.format = applicable(row, "format", fits, types) ? format : Format::plain;
+    };
+    switch (format) {
+        case Format::plain:
+            break;
+        case Format::bcd:
+        case Format::sign_magnitude:
+            expect(is_unsigned, "u16, u32 and u64");
+            break;
+        case Format::decade:
+            expect((type == Type::u32 || type == Type::i32) && encoding.bit_count == 0, "a whole u32 or i32");
+            break;
+        case Format::four_quadrant:
+            expect(is_float(type), "floats");
+            break;
+        case Format::letter_per_register:
+            expect(type == Type::string, "strings");
+            break;
+    }
+}
+
 Encoding read_encoding(const Profile& profile, const Row& row) {
     Encoding base;
     base.span.table = row["table"].choice<Table>(table_keywords).value_or(Table::holding);
@@ -59,6 +85,7 @@ Encoding read_encoding(const Profile& profile, const Row& row) {
     auto encoding =
         typed(base, type, type == Type::string || is_time(type) ? row["length"] : row.own["length"], row.own);
     read_bits(encoding, row);
+    read_format(encoding, row);
     check_readable(encoding.span, profile, row.own);
     return encoding;
 }
@@ -86,6 +113,55 @@ void check_codes(const Point& point, const Node& at) {
     }
 }
 
+/// TOML has no integer above the largest i64, so such a marker is negative or in quotes.
+std::int64_t read_marker(const Node& item) {
+    using Limits = std::numeric_limits<std::int64_t>;
+    if (const auto text = item.is_text() ? item.text().value_or("") : ""; !text.empty()) {
+        const bool hex = text.starts_with("0x");
+        if (const auto bits = parse_exactly<std::uint64_t>(text.substr(hex ? 2 : 0), hex ? 16 : 10)) {
+            return static_cast<std::int64_t>(*bits);
+        }
+    }
+    return item.integer(Limits::min(), Limits::max()).value_or(0);
+}
+
+void read_invalid(const Draft& draft, Point& point, const Row& row) {
+    const auto& encoding = point.encoding;
+    const auto* markers = &applicable(row, "invalid", !point.is_sum() && encoding.type != Type::string,
+                                      "values that are read, except strings");
+    // A block's markers are those of its integers. To a float or a single bit they would mean something else.
+    const bool inherits = !is_float(encoding.type) && !encoding.flag && encoding.type != Type::boolean;
+    bool must_fit = static_cast<bool>(row.own["invalid"]);
+    if (!must_fit && !(inherits && row["invalid"])) {
+        markers = lookup(draft.invalid_by_type, encoding.type).value_or(nullptr);
+        if (markers == nullptr || point.is_sum() || encoding.bit_count != 0 || row["invalid"].is_false()) {
+            return;
+        }
+        must_fit = true;
+    }
+    for (const auto& item : markers->items()) {
+        if (const auto code = as_read(read_marker(item), encoding)) {
+            point.invalid.push_back(*code);
+        } else if (must_fit) {
+            item.reject(fmt::format("does not fit {} bits", bit_width(encoding)));
+        }
+    }
+}
+
+void read_conversion(Point& point, const Row& row, bool scaled) {
+    constexpr std::string_view to = "numbers that are read and have no enum";
+    point.scale = read_scale(applicable(row, "scale", scaled, to)).value_or(1);
+    point.multiply = applicable(row, "multiply", scaled, to).texts();
+    point.divide = applicable(row, "divide", scaled, to).texts();
+    point.absolute = applicable(row, "absolute", scaled, to).flag().value_or(false);
+    // Here `false` is a value, so it does not turn a default off.
+    if (const auto otherwise = row["otherwise"].scalar(); otherwise && point.enumeration) {
+        point.otherwise = std::make_shared<const Value>(*otherwise);
+    } else if (row.own["otherwise"]) {
+        row.own["otherwise"].reject("applies only to a point with an enum");
+    }
+}
+
 void read_meaning(Draft& draft, Point& point, const Row& row) {
     const auto type = point.encoding.type;
     const bool number = !point.is_sum() && is_number(type) && !point.encoding.flag;
@@ -94,20 +170,10 @@ void read_meaning(Draft& draft, Point& point, const Row& row) {
     if (point.enumeration && is_integer(type)) {
         check_codes(point, row["enum"]);
     }
-    point.scale =
-        read_scale(applicable(row, "scale", number && !point.enumeration, "numbers that are read and have no enum"))
-            .value_or(1);
+    read_conversion(point, row, number && !point.enumeration);
     point.exponent = applicable(row, "exponent", number, "numbers that are read").text().value_or("");
     point.valid = read_range(applicable(row, "valid", number || point.is_sum(), "numbers"));
-    const bool whole = !point.is_sum() && !is_float(type) && type != Type::string;
-    for (const auto& item : applicable(row, "invalid", whole, "integer types; for floats, see invalid_from").items()) {
-        using Limits = std::numeric_limits<std::int64_t>;
-        if (const auto code = as_read(item.integer(Limits::min(), Limits::max()).value_or(0), point.encoding)) {
-            point.invalid.push_back(*code);
-        } else if (row.own["invalid"]) {
-            item.reject(fmt::format("does not fit {} bits", bit_width(point.encoding)));
-        }
-    }
+    read_invalid(draft, point, row);
     if (is_float(type)) {
         point.invalid_from = draft.invalid_from;
     }
@@ -177,6 +243,11 @@ void read_writes(PointTemplate& shape, const Profile& profile, const Row& row) {
         row.own.reject(R"(a writable point needs "range", "enum" or "bit", so that its value can be checked)");
     }
     if (written) {
+        if (!point.multiply.empty() || !point.divide.empty() || point.absolute || point.otherwise ||
+            point.encoding.format != Format::plain) {
+            row.own.reject(
+                R"(a point with "multiply", "divide", "absolute", "otherwise" or "format" cannot be written)");
+        }
         check_writable(point.encoding.span, profile, row.own);
     }
     for (const auto* key : {"requires", "clears", "refresh"}) {
@@ -229,10 +300,17 @@ PointTemplate read_point_template(Draft& draft, const Row& row) {
     point.unit = row["unit"].text().value_or("");
     point.null_with = row["null_with"].is_false() ? "" : row["null_with"].text().value_or("");
     point.initial = row["initial"].scalar().value_or(Value{});
+    point.published = row["publish"].flag().value_or(true);
+    point.built_in = draft.file->built_in;
     shape.extreme = row["extreme"].choice<Extreme>(extreme_keywords);
 
     if (const auto& sum = row["sum"]) {
         point.sum_of = sum.texts();
+        for (auto& name : point.sum_of) {
+            if (name.starts_with('-')) {
+                point.subtracted.push_back(name.erase(0, 1));
+            }
+        }
         if (row.own["address"] || sum.items().empty()) {
             sum.reject(R"(a sum lists at least one point, and has no "address")");
         }
@@ -240,6 +318,7 @@ PointTemplate read_point_template(Draft& draft, const Row& row) {
         shape.address = read_address(row.required("address")).value_or(0);
         point.encoding = read_encoding(draft.profile, row);
     }
+    point.alone = applicable(row, "alone", !point.is_sum(), "values that are read").flag().value_or(false);
     read_meaning(draft, point, row);
     read_companions(shape, draft.profile, row);
     read_writes(shape, draft.profile, row);

@@ -9,10 +9,11 @@ namespace {
 
 /// A block has all of these; a row all but the first.
 constexpr auto block_keys = std::to_array<std::string_view>(
-    {"rows",  "name",    "group",    "address", "table",   "type",    "length",    "bit",        "bits",
-     "unit",  "scale",   "exponent", "enum",    "valid",   "invalid", "remainder", "time",       "null_with",
-     "sum",   "counter", "wrap",     "extreme", "event",   "when",    "initial",   "writable",   "preset",
-     "reset", "range",   "requires", "clears",  "refresh", "repeat",  "step",      "word_order", "byte_order"});
+    {"rows",   "name",    "group",    "address", "table",    "type",      "length",    "bit",        "bits",
+     "unit",   "scale",   "exponent", "enum",    "valid",    "invalid",   "remainder", "time",       "null_with",
+     "sum",    "counter", "wrap",     "extreme", "event",    "when",      "initial",   "writable",   "preset",
+     "reset",  "range",   "requires", "clears",  "refresh",  "repeat",    "step",      "word_order", "byte_order",
+     "models", "format",  "multiply", "divide",  "absolute", "otherwise", "publish",   "alone"});
 
 void take_value_keys(Point& point, const Copies& copies) {
     for (const auto* value : copies.values()) {
@@ -50,8 +51,10 @@ void add_copy(Draft& draft, const Row& row, const PointTemplate& shape, const Co
     point.when = std::move(when);
     point.exponent = copies.fill(point.exponent, at);
     point.null_with = copies.fill(point.null_with, at);
-    for (auto& summand : point.sum_of) {
-        summand = copies.fill(summand, at);
+    for (auto* names : {&point.sum_of, &point.subtracted, &point.multiply, &point.divide}) {
+        for (auto& name : *names) {
+            name = copies.fill(name, at);
+        }
     }
     take_value_keys(point, copies);
     if (check_name(row["name"], point.name) && point.name == "time") {
@@ -69,6 +72,8 @@ void add_copy(Draft& draft, const Row& row, const PointTemplate& shape, const Co
     if (shape.time) {
         stamp = Point{
             .name = point.name + "_time", .group = point.group, .when = point.when, .encoding = shape.time->encoding};
+        stamp->published = point.published;
+        stamp->built_in = point.built_in;
         place_span(stamp->encoding.span, printed + shape.time->offset, draft.profile, at);
         point.time_point = stamp->name;
         if (shape.time->required) {
@@ -83,6 +88,9 @@ void add_copy(Draft& draft, const Row& row, const PointTemplate& shape, const Co
 }
 
 void read_row(Draft& draft, const Row& row) {
+    if (!is_for_model(draft, row.own)) {
+        return;
+    }
     const auto before = draft.mistakes.count();
     auto shape = read_point_template(draft, row);
     const auto name = row.required("name").text();
@@ -110,7 +118,7 @@ void read_row(Draft& draft, const Row& row) {
 }  // namespace
 
 void read_block(Draft& draft, const Node& block) {
-    if (!block.expect_table(block_keys)) {
+    if (!block.expect_table(block_keys) || !is_for_model(draft, block)) {
         return;
     }
     const auto& rows = block["rows"];

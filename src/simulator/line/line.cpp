@@ -96,7 +96,7 @@ std::optional<Bytes> Line::reply_to(const Frame& request, Instant now) {
         return std::nullopt;
     }
     const auto span = addressed_by(request.pdu);
-    const auto base = static_cast<std::uint32_t>(meter->profile().address_base);
+    const auto base = static_cast<std::uint32_t>(meter->profile().base_of(span ? span->table : Table::holding));
     const auto is_refused = [&](const Fault& fault) {
         return span->address + base <= fault.last && fault.first < span->end() + base;
     };

@@ -17,7 +17,7 @@ std::optional<Words> invalid_marker(const profile::Point& point) {
     if (is_float(type)) {
         profile::encode_raw(point.encoding, std::numeric_limits<double>::quiet_NaN(), words);
     } else if (!point.invalid.empty()) {
-        profile::encode_raw(point.encoding, point.invalid.front(), words);
+        profile::set_bits(point.encoding, words, point.invalid.front());
     } else if (!profile::is_time(type)) {
         return std::nullopt;
     }
@@ -64,7 +64,8 @@ Value Meter::get(std::string_view name) {
     if (const auto* point = layout.find_point(name); point != nullptr && point->is_sum()) {
         double sum = 0;
         for (const auto& part : point->sum_of) {
-            sum += layout.find_point(part) == nullptr ? 0 : to_number(get(part)).value_or(0);
+            const double number = layout.find_point(part) == nullptr ? 0 : to_number(get(part)).value_or(0);
+            sum += contains(point->subtracted, part) ? -number : number;
         }
         return round_off_noise(sum);
     }

@@ -29,8 +29,8 @@ Slot::Role role_of(const profile::Point& point, const Meaning& meaning, bool is_
     if (meaning.energy || meaning.quantity.kind == Quantity::Kind::seconds) {
         return Slot::Role::counter;
     }
-    const bool is_reading =
-        is_float(type) || !point.unit.empty() || point.scale != 1 || meaning.quantity.kind == Quantity::Kind::rotation;
+    const bool is_reading = is_float(type) || point.encoding.format == profile::Format::decade || !point.unit.empty() ||
+                            point.scale != 1 || meaning.quantity.kind == Quantity::Kind::rotation;
     return is_reading && is_null(point.initial) && point.group != "status" ? Slot::Role::measured : Slot::Role::stored;
 }
 

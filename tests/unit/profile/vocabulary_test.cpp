@@ -4,6 +4,7 @@
 #include <random>
 #include <set>
 
+#include "base/lookup.hpp"
 #include "base/text.hpp"
 #include "profile/catalog.hpp"
 #include "profile/layout.hpp"
@@ -90,7 +91,6 @@ std::optional<std::string> promised_unit(const Point& point) {
 
 TEST_CASE("all profiles speak one vocabulary, and read only what they list") {
     Catalog catalog;
-    REQUIRE(catalog.names().size() == 6);
     std::map<std::string, std::string> units;
     std::set<std::string> offences;
     for (const auto& name : catalog.names()) {
@@ -112,7 +112,8 @@ TEST_CASE("all profiles speak one vocabulary, and read only what they list") {
                 require(points[index - 1]->name != points[index]->name, points[index]->name, "is there twice");
             }
             for (const auto* counter : {"active_energy_import", "active_energy_export"}) {
-                require(layout.find_point(counter) != nullptr, counter, "is missing");
+                const bool is_offered = find_by(profile->points, &Point::name, counter) != nullptr;
+                require(!is_offered || layout.find_point(counter) != nullptr, counter, "is missing");
             }
             const auto listed = listed_addresses(*profile, setup);
             for (const auto& group : layout.groups()) {

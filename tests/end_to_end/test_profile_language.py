@@ -65,7 +65,11 @@ def test_formats_and_markers_are_decoded_and_simulated(tmp_path):
 
 
 def test_markers_by_type_give_way_to_a_rows_own():
-    rows = ('address = 0, name = "a"', 'address = 1, name = "b", invalid = false', 'address = 2, name = "c", type = "i16"')
+    rows = (
+        'address = 0, name = "a"',
+        'address = 1, name = "b", invalid = false',
+        'address = 2, name = "c", type = "i16"',
+    )
     with StrictMeter((3,)) as meter:
         meter.set(3, 0, [0xFFFF] * 3, a=None, b=0xFFFF, c=-1)
         meter.check("own", own=profile(*rows, top="invalid = { u16 = [0xFFFF], i16 = [0x7FFF] }"))

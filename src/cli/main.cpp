@@ -79,7 +79,8 @@ void add_read(CLI::App& app, Arguments& arguments) {
 
 void add_profiles(CLI::App& app, Arguments& arguments) {
     auto& command = *app.add_subcommand("profiles", "List the profiles, or one profile's points, logs and commands");
-    add_value(command, "profile", arguments.profiles.name, "PROFILE", "A profile's name");
+    add_value(command, "profile", arguments.profiles.name, "PROFILE",
+              "A profile's name, or a vendor or model to search for");
     command.add_flag("--json", arguments.profiles.json, "Print JSON");
     add_list(command, "--profile-dir", arguments.profile_dirs, "DIR", "A folder of your own profiles");
 }
@@ -94,6 +95,7 @@ void add_scan(CLI::App& app, scan::Options& options) {
     add_value(command, "--framing", options.framing, "F", "Of a serial line");
     command.add_flag("--echo", options.echo, "The adapter returns each request");
     add_line_options(command, options.line);
+    add_value(command, "--max-registers", options.max_registers, "N", "The longest read")->check(CLI::Range(2, 125));
     command.add_flag("--try-settings", options.try_settings, "Go through the usual baud rates and framings");
     add_value(command, "--mqtt-url", options.mqtt_url, "URL", "The broker, for the configuration that is printed");
     add_list(command, "--profile-dir", options.profile_dirs, "DIR", "A folder of your own profiles");

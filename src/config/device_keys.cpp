@@ -91,7 +91,8 @@ public:
 private:
     void read_options() {
         std::vector<std::string_view> keys{common_device_keys.begin(), common_device_keys.end()};
-        keys.insert(keys.end(), {"counter_settle", "counter_offset", "verify_profile", "request_delay", "max_registers"});
+        keys.insert(keys.end(),
+                    {"counter_settle", "counter_offset", "verify_profile", "request_delay", "max_registers"});
         if (names_ == nullptr) {
             keys.emplace_back("wiring");
             table_.expect_table(keys);
@@ -104,6 +105,10 @@ private:
                 continue;
             }
             keys.emplace_back(option.name);
+            if (option.required && !table_[option.name]) {
+                table_["profile"].reject(fmt::format(R"({} needs the device key "{}", which is one of {})",
+                                                     device_.profile->name, option.name, join(option.values, ", ")));
+            }
             const auto chosen = table_[option.name].one_of(option.values);
             device_.options[option.name] = chosen ? option.values[*chosen] : option.preset;
         }

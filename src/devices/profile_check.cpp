@@ -28,7 +28,7 @@ const Problem* wrong_profile_of(const Meter& meter) {
     return find_by(meter.problems().all(), &Problem::code, wrong_profile_code);
 }
 
-ProfileCheck::ProfileCheck(Meter& meter) : meter_(meter) {
+ProfileCheck::ProfileCheck(Meter& meter) : meter_(meter), recognizer_(meter.config().max_registers) {
     if (!meter.config().verify_profile) {
         stage_ = Stage::passed;
     }

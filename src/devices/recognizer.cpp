@@ -5,9 +5,20 @@
 namespace m2m::devices {
 namespace {
 
-modbus::Result<modbus::Words> read_for_check(modbus::Link& link, modbus::Unit unit, Span request) {
+modbus::Result<modbus::Words> read_for_check(modbus::Link& link, modbus::Unit unit, Span request,
+                                             std::uint32_t longest) {
     if (request.count != 0) {
-        return link.read(unit, request);
+        modbus::Words words;
+        while (words.size() < request.count) {
+            const auto done = static_cast<std::uint32_t>(words.size());
+            const auto part = link.read(unit, {request.table, static_cast<std::uint16_t>(request.address + done),
+                                               std::min(longest, request.count - done)});
+            if (!part) {
+                return part.fault();
+            }
+            words.insert(words.end(), part->begin(), part->end());
+        }
+        return words;
     }
     const auto id = link.report_server_id(unit);
     if (!id) {
@@ -42,7 +53,7 @@ std::optional<Match> Recognizer::match(const profile::Recognition& profile, Rule
 
 modbus::Result<> Recognizer::ask(modbus::Link& link, modbus::Unit unit, bool may_repeat) {
     using modbus::FaultKind;
-    const auto words = read_for_check(link, unit, needed_);
+    const auto words = read_for_check(link, unit, needed_, longest_read_);
     if (words) {
         replies_.push_back({needed_, Reply::Kind::words, *words});
     } else if (words.fault().kind == FaultKind::cancelled ||

@@ -19,6 +19,9 @@ class Recognizer {
 public:
     enum class Rules { own, with_inherited };
 
+    /// A longer check is read in parts of whole floats.
+    explicit Recognizer(std::uint32_t max_registers) : longest_read_(std::max(2U, max_registers & ~1U)) {}
+
     /// Returns nothing while it needs another reply. Call ask() then, and try again.
     std::optional<Match> match(const profile::Recognition& profile, Rules rules);
 
@@ -40,6 +43,7 @@ private:
         modbus::Words words;
     };
 
+    std::uint32_t longest_read_;
     std::vector<Reply> replies_;
     Span needed_;
     bool is_repeating_ = false;

@@ -13,7 +13,12 @@
 
 namespace m2m::profile {
 
+namespace loader {
+struct File;
+}
+
 /// The built-in profiles and those in the user's folders. A profile is parsed when first asked for, and once.
+/// A file is the profile of its own name, or else one profile for each of its `[models.<name>]`.
 class Catalog {
 public:
     /// A file in one of `folders` takes the place of a built-in profile of its name. Throws UsageError.
@@ -32,8 +37,9 @@ public:
 
 private:
     /// The file and those that it extends, beginning with the one that extends no other.
-    std::vector<document::Document> read_chain(std::string_view bytes, const std::filesystem::path& file,
-                                               document::Mistakes& mistakes) const;
+    std::vector<loader::File> read_chain(loader::File first, document::Mistakes& mistakes) const;
+    std::vector<loader::File> read_chain(const std::string& name, document::Mistakes& mistakes) const;
+    std::shared_ptr<const Profile> load(const std::vector<loader::File>& files, document::Mistakes& mistakes) const;
     std::vector<Recognition> load_recognitions() const;
     void add_folder(const std::filesystem::path& folder);
 

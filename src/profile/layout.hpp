@@ -92,7 +92,7 @@ std::shared_ptr<const Layout> shared_layout(const std::shared_ptr<const Profile>
 /// The registers of the longest value outside the identity. With shorter reads, that value would always be null.
 std::uint16_t longest_value(const Profile& profile);
 
-/// The points and options that decide a profile's layout: those that a `when` or an `exponent` names.
+/// The points and options that decide a profile's layout: those that a `when`, an `exponent` or a ratio names.
 std::vector<std::string> setup_names(const Profile& profile);
 
 /// The set-up of a device that cannot be asked: `options`, then each option's default, then each point's `initial`.

@@ -44,13 +44,14 @@ struct FactorySettings {
 struct Recognition {
     /// The profile's name, and then the names of those that it extends.
     std::vector<std::string> lineage;
+    std::size_t family = 0;  ///< Profiles that come from one file, directly or through `extends`, have the same.
     std::vector<Rule> rules;
     /// Patterns for other profiles, whose meters this profile reads correctly too.
     std::vector<std::string> also_reads;
     FactorySettings factory;
 
     const std::string& name() const { return lineage.front(); }
-    bool is_related_to(const Recognition& other) const { return lineage.back() == other.lineage.back(); }
+    bool is_related_to(const Recognition& other) const { return family == other.family; }
 };
 
 /// Those of all profiles in a catalog. They are loaded by the first get(), which each thread calls on its own copy.

@@ -34,11 +34,11 @@ Match try_profile(devices::Recognizer& recognizer, modbus::Link& link, modbus::U
     }
 }
 
-std::vector<Match> try_profiles(modbus::Link& link, modbus::Unit unit, std::span<const profile::Recognition> profiles) {
-    devices::Recognizer recognizer;
+std::vector<Match> try_profiles(modbus::Link& link, modbus::Unit unit, const Search& search) {
+    devices::Recognizer recognizer{search.max_registers};
     std::vector<Match> matches;
     for (const bool by_server_id : {false, true}) {
-        for (const auto& profile : profiles) {
+        for (const auto& profile : search.profiles) {
             // Once the meter is known, only a related profile is worth the risk of a timeout.
             const auto known = std::ranges::find_if(matches, &Match::is_certain);
             const bool needless = known != matches.end() && !profile.is_related_to(*known->profile) &&
@@ -70,8 +70,8 @@ modbus::Result<> probe_unit(modbus::Link& link, modbus::Unit unit) {
     return answer.fault();
 }
 
-FoundUnit recognize(modbus::Link& link, modbus::Unit unit, std::span<const profile::Recognition> profiles) {
-    const auto matches = try_profiles(link, unit, profiles);
+FoundUnit recognize(modbus::Link& link, modbus::Unit unit, const Search& search) {
+    const auto matches = try_profiles(link, unit, search);
     const auto best = devices::best_matches(matches);
     if (best.empty()) {
         return unknown_unit(link, unit);

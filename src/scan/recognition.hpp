@@ -8,6 +8,12 @@
 
 namespace m2m::scan {
 
+/// What to look for, and the longest read that the line passes.
+struct Search {
+    std::span<const profile::Recognition> profiles;
+    std::uint32_t max_registers = 125;
+};
+
 /// A unit that answered.
 struct FoundUnit {
     std::uint8_t unit = 1;
@@ -22,6 +28,6 @@ struct FoundUnit {
 modbus::Result<> probe_unit(modbus::Link& link, modbus::Unit unit);
 
 /// Identifies the model by reads alone. Throws std::runtime_error if the line is lost.
-FoundUnit recognize(modbus::Link& link, modbus::Unit unit, std::span<const profile::Recognition> profiles);
+FoundUnit recognize(modbus::Link& link, modbus::Unit unit, const Search& search);
 
 }  // namespace m2m::scan

@@ -121,13 +121,14 @@ modbus::Result<> probe_with_retry(modbus::Link& link, modbus::Unit unit, bool wa
 
 /// A meter with its own Ethernet port often answers for every unit id, and must be listed only once. No meter behind
 /// a gateway can have the two ids that are tried here.
-bool answers_for_any_unit(modbus::Link& link, const FoundUnit& found, Duration timeout, Profiles profiles) {
+bool answers_for_any_unit(modbus::Link& link, const FoundUnit& found, Duration timeout, const Search& search) {
     return std::ranges::all_of(std::array<std::uint8_t, 2>{252, 253}, [&](std::uint8_t id) {
-        return probe_unit(link, {id, timeout}) && recognize(link, {id, timeout}, profiles).model == found.model;
+        return probe_unit(link, {id, timeout}) && recognize(link, {id, timeout}, search).model == found.model;
     });
 }
 
-Pass scan_units(const Endpoint& endpoint, const std::vector<std::uint8_t>& units, Duration timeout, Profiles profiles) {
+Pass scan_units(const Endpoint& endpoint, const std::vector<std::uint8_t>& units, Duration timeout,
+                const Search& search) {
     const bool serial = endpoint.transport == Transport::rtu;
     report(fmt::format("Scanning {}{}", to_url(endpoint),
                        serial ? fmt::format(" at {} {}", endpoint.baud, to_text(endpoint.framing)) : ""));
@@ -157,10 +158,10 @@ Pass scan_units(const Endpoint& endpoint, const std::vector<std::uint8_t>& units
             }
             continue;
         }
-        FoundUnit& found = pass.findings.emplace_back(recognize(*link, {id, timeout}, profiles));
+        FoundUnit& found = pass.findings.emplace_back(recognize(*link, {id, timeout}, search));
         report(fmt::format("unit {}: {}", id, found.model));
         if (endpoint.transport == Transport::tcp && pass.findings.size() == 1 && units.size() > 1 &&
-            answers_for_any_unit(*link, found, timeout, profiles)) {
+            answers_for_any_unit(*link, found, timeout, search)) {
             found.notes.emplace_back("It answers whatever the unit, so it is listed once.");
             break;
         }
@@ -225,7 +226,7 @@ std::string bus_table(const Endpoint& endpoint, Duration timeout) {
     return text;
 }
 
-std::string device_table(const FoundUnit& found) {
+std::string device_table(const FoundUnit& found, int max_registers) {
     std::string text;
     if (found.profiles.empty()) {
         text = fmt::format(
@@ -245,6 +246,9 @@ std::string device_table(const FoundUnit& found) {
             text += fmt::format("# profile = {}\n", toml_string(profile));
         }
     }
+    if (max_registers < Options{}.max_registers) {
+        text += fmt::format("{}max_registers = {}\n", found.profiles.size() == 1 ? "" : "# ", max_registers);
+    }
     for (const std::string& note : found.notes) {
         text += fmt::format("# {}\n", note);
     }
@@ -252,19 +256,20 @@ std::string device_table(const FoundUnit& found) {
 }
 
 /// A whole configuration file for what was found on one line.
-std::string configuration_text(std::string_view mqtt_url, const std::vector<std::string>& profile_dirs,
-                               const Endpoint& endpoint, Duration timeout, const std::vector<FoundUnit>& findings) {
+std::string configuration_text(std::string_view mqtt_url, const Options& options, const Endpoint& endpoint,
+                               Duration timeout, const std::vector<FoundUnit>& findings) {
     std::string text =
         "# From meter2mqtt scan. A device's key is part of its topics, so rename it before anything relies on them.\n"
         "# To get the entries that a meter's logs already hold, add backfill = true to its table.\n\n";
-    if (!profile_dirs.empty()) {
-        const auto quoted = names_of(
-            profile_dirs, [](const std::string& dir) { return toml_string(std::filesystem::absolute(dir).string()); });
+    if (!options.profile_dirs.empty()) {
+        const auto quoted = names_of(options.profile_dirs, [](const std::string& dir) {
+            return toml_string(std::filesystem::absolute(dir).string());
+        });
         text += fmt::format("profile_dirs = [{}]\n\n", join(quoted, ", "));
     }
     text += fmt::format("[mqtt]\nurl = {}\n\n{}", toml_string(mqtt_url), bus_table(endpoint, timeout));
     for (const FoundUnit& found : findings) {
-        text += "\n" + device_table(found);
+        text += "\n" + device_table(found, options.max_registers);
     }
     return text;
 }
@@ -280,6 +285,7 @@ bool scan(const Options& options) {
     const profile::Catalog catalog{
         std::vector<std::filesystem::path>(options.profile_dirs.begin(), options.profile_dirs.end())};
     const Profiles profiles = catalog.recognitions().get();
+    const Search search{profiles, static_cast<std::uint32_t>(options.max_registers)};
     const auto units = options.units.empty()
                            ? default_units(profiles, endpoint.transport)
                            : parse_option("--units", [&] { return parse_units(options.units, endpoint.transport); });
@@ -293,13 +299,13 @@ bool scan(const Options& options) {
         throw UsageError(fmt::format(R"("{}" is not a broker's URL; write mqtt://host:1883)", mqtt_url));
     }
 
-    Pass pass = scan_units(endpoint, units, timeout, profiles);
+    Pass pass = scan_units(endpoint, units, timeout, search);
     if (!pass.opened) {
         throw std::runtime_error(pass.reason.message);
     }
     if (options.try_settings && pass.findings.empty()) {
         for (const Endpoint& setting : other_settings(endpoint, profiles)) {
-            Pass next = scan_units(setting, units, timeout, profiles);
+            Pass next = scan_units(setting, units, timeout, search);
             if (!next.opened) {
                 report(next.reason.message);
             } else if (!next.findings.empty()) {
@@ -319,7 +325,7 @@ bool scan(const Options& options) {
 
     report(fmt::format("Found {} {}.", pass.findings.size(), pass.findings.size() == 1 ? "device" : "devices"));
     endpoint.echo = pass.echo;
-    fmt::print("{}", configuration_text(mqtt_url, options.profile_dirs, endpoint, timeout, pass.findings));
+    fmt::print("{}", configuration_text(mqtt_url, options, endpoint, timeout, pass.findings));
     return true;
 }
 

@@ -66,7 +66,7 @@ Check read_check(const Node& table, const Profile& meter, std::span<const Check>
 }
 
 Rule read_rule(const Node& table, const Profile& meter, const std::string& name) {
-    table.expect_table({"checks", "profile", "model", "note", "weak"});
+    table.expect_table({"checks", "profile", "model", "note", "weak", "models"});
     Rule rule{.profiles = lower_case_texts(table["profile"]),
               .model = meter.vendor + " " + table["model"].text().value_or(meter.model),
               .note = replace_control_characters(table["note"].text().value_or(""), ' '),
@@ -96,28 +96,27 @@ FactorySettings read_factory_settings(const Node& table) {
 
 }  // namespace
 
-Recognition load_recognition(std::span<const document::Document> files, const std::string& name,
-                             document::Mistakes& mistakes) {
+Recognition load_recognition(std::span<const File> files, document::Mistakes& mistakes) {
     Draft draft{mistakes};
     read_meter(draft, files);
-    Recognition recognition{.lineage = {name}};
-    // The newest file comes first, and its rules end up last.
-    for (auto file = files.rbegin(); file != files.rend(); ++file) {
-        const auto& root = file->root();
-        auto place = recognition.rules.begin();
-        for (const auto& table : root["recognize"].items()) {
-            auto rule = read_rule(table, draft.profile, name);
-            rule.inherited = recognition.lineage.back() != name;
-            place = recognition.rules.insert(place, std::move(rule)) + 1;
-        }
-        for (const auto& pattern : lower_case_texts(root["also_reads"])) {
-            add_once(recognition.also_reads, pattern);
-        }
-        if (root["factory"] && recognition.factory.framing.empty()) {
-            recognition.factory = read_factory_settings(root["factory"]);
-        }
-        if (const auto parent = root["extends"].text()) {
-            recognition.lineage.push_back(lower_case(*parent));
+    const auto& name = files.back().name;
+    Recognition recognition{.family = files.front().document.fingerprint()};
+    for (const auto& file : files) {
+        draft.file = &file;
+        recognition.lineage.insert(recognition.lineage.begin(), file.name);
+        for (const auto* layer : file.layers()) {
+            for (const auto& table : (*layer)["recognize"].items()) {
+                if (is_for_model(draft, table)) {
+                    recognition.rules.push_back(read_rule(table, draft.profile, name));
+                    recognition.rules.back().inherited = file.name != name;
+                }
+            }
+            for (const auto& pattern : lower_case_texts((*layer)["also_reads"])) {
+                add_once(recognition.also_reads, pattern);
+            }
+            if (const auto& factory = (*layer)["factory"]) {
+                recognition.factory = read_factory_settings(factory);
+            }
         }
     }
     return recognition;

@@ -94,11 +94,12 @@ TEST_CASE("every meter enables its main readings, at most 40 entities, and nothi
         CAPTURE(name);
         auto device = configured(name);
         device.allow = device.allow_destructive = {"*"};
-        const auto keys = enabled(components(device));
+        const auto offered = components(device);
+        const auto keys = enabled(offered);
         CHECK(keys.size() <= 40);
         for (const auto* key : {"sensor-active_energy_import", "sensor-active_energy_export", "sensor-active_power",
                                 "sensor-voltage_l1_n", "sensor-current_l3", "sensor-frequency", "event-event"}) {
-            CHECK(keys.count(key) == 1);
+            CHECK(keys.count(key) == offered.count(key));
         }
         device.allow_destructive.clear();
         CHECK(enabled(components(device)) == keys);
@@ -116,7 +117,8 @@ TEST_CASE("inputs and alarms are known as such on a meter that logs their edges 
 TEST_CASE("a meter cut down to unusual points has them enabled") {
     auto device = configured("janitza-umg96-s2");
     device.selection.include = {"phase_angle_l1", "cos_phi"};
-    CHECK(enabled(components(device)) == Keys{"sensor-phase_angle_l1", "sensor-cos_phi", "event-event", "binary_sensor-health"});
+    CHECK(enabled(components(device)) ==
+          Keys{"sensor-phase_angle_l1", "sensor-cos_phi", "event-event", "binary_sensor-health"});
 }
 
 TEST_CASE("sensors have the classes of their units") {

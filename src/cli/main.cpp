@@ -107,6 +107,7 @@ void add_simulate(CLI::App& app, Arguments& arguments) {
     add_list(command, "--listen", options.listen, "URL", "tcp://host:port, rtu+tcp://host:port, pty or pty:///link");
     add_list(command, "--meter", options.meters, "UNITS=PROFILE[,name=value...]", "By default, one of each kind");
     add_list(command, "--profile-dir", arguments.profile_dirs, "DIR", "A folder of your own profiles");
+    add_value(command, "--replay", options.replay, "FILE", "Serve a file from `meter2mqtt dump` as unit 1");
     add_list(command, "--fault", options.faults, "FAULT", R"(A fault to start with, such as "1 late 2s")");
     add_value(command, "--baud", options.baud, "N", "Unless 0, frames take as long as on such a line");
     add_value(command, "--framing", options.framing, "F", "Of that line");
@@ -141,6 +142,8 @@ bool dispatch(const std::string& command, Arguments& arguments) {
         check(arguments.config);
     } else if (command == "read") {
         read(arguments.config, arguments.read);
+    } else if (command == "dump") {
+        dump(arguments.config, arguments.read.device);
     } else if (command == "profiles") {
         show_profiles(folders, arguments.profiles);
     } else if (command == "simulate") {
@@ -173,6 +176,8 @@ int parse_and_run(int argc, const char* const* argv) {
     add_configured(app, arguments, "run", "Run the bridge");
     add_configured(app, arguments, "check", "Check a configuration, and show each bus's requests and load");
     add_read(app, arguments);
+    add_value(add_configured(app, arguments, "dump", "Print a meter's registers, for a bug report or a test"), "device",
+              arguments.read.device, "DEVICE", "A device's key in the configuration");
     add_profiles(app, arguments);
     add_scan(app, arguments.scan);
     add_simulate(app, arguments);

@@ -7,23 +7,15 @@
 #include "cli/interruption.hpp"
 #include "cli/output.hpp"
 #include "cli/raw_view.hpp"
+#include "cli/read_target.hpp"
 #include "cli/subcommands.hpp"
 #include "devices/meter.hpp"
-#include "document/node.hpp"
 
 namespace m2m::cli {
 namespace {
 
 /// One read, as the text to print.
 using Sampler = std::function<modbus::Result<std::string>()>;
-
-/// A meter, and the line that it is on.
-struct ReadTarget {
-    std::string label;
-    std::string bus;
-    modbus::Endpoint endpoint;
-    config::Device device;
-};
 
 Duration parse_option_duration(const std::string& option, std::string_view text) {
     const auto duration = parse_option(option, [text] { return parse_duration(text); });
@@ -48,24 +40,6 @@ ReadTarget target_at_url(const ReadOptions& options) {
     target.bus = modbus::to_url(target.endpoint);
     target.label = fmt::format("unit {}", options.unit);
     return target;
-}
-
-ReadTarget configured_target(const std::filesystem::path& file, const std::string& key) {
-    const auto config = config::load(file);
-    log::configure(config.log.level, config.log.format);
-    std::vector<std::string> keys;
-    for (const auto& bus : config.buses) {
-        for (const auto& device : bus.devices) {
-            if (lower_case(device.key) == lower_case(key)) {
-                return {fmt::format(R"(device "{}")", device.key), bus.key, bus.endpoint, device};
-            }
-            keys.push_back(device.key);
-        }
-    }
-    throw UsageError(
-        key.empty()
-            ? fmt::format("name the device to read; {} has {}", file.string(), keys.empty() ? "none" : join(keys, ", "))
-            : fmt::format(R"({} has no device "{}"{})", file.string(), key, document::alternatives(key, keys)));
 }
 
 /// The groups asked for, each once. Empty for all.

@@ -32,6 +32,9 @@ struct ReadOptions {
 /// Throws UsageError, or std::runtime_error if the meter does not answer.
 void read(const std::filesystem::path& config_file, const ReadOptions& options);
 
+/// Prints all of a device's registers and values as TOML, without its serial number. It throws like read().
+void dump(const std::filesystem::path& config_file, const std::string& key);
+
 /// Prints what a valid configuration would ask of each bus. Throws UsageError.
 void check(const std::filesystem::path& config_file);
 

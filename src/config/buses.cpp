@@ -5,6 +5,7 @@
 #include "config/readers.hpp"
 #include "modbus/link.hpp"
 #include "profile/catalog.hpp"
+#include "profile/reverse.hpp"
 
 namespace m2m::config {
 namespace {
@@ -99,8 +100,14 @@ public:
             device.timeout = std::max(device.timeout, device.profile->min_timeout);
             device.request_delay = device.profile->request_delay;
         }
-        auto* names =
-            device.profile ? &names_.try_emplace(device.profile->name, *device.profile).first->second : nullptr;
+        // A profile's option of the same name wins.
+        if (device.profile && find_by(device.profile->options, &profile::Option::name, "reverse") == nullptr &&
+            table["reverse"].flag().value_or(false)) {
+            auto& turned = reversed_[device.profile->name];
+            device.profile = turned =
+                turned ? turned : std::make_shared<const profile::Profile>(reversed(*device.profile));
+        }
+        auto* names = device.profile ? &names_.try_emplace(device.profile, *device.profile).first->second : nullptr;
         read_device_keys(device, table, names);
         if (entry != nullptr && unit) {
             device.request_delay = std::max(device.request_delay, entry->bus.endpoint.request_delay);
@@ -216,7 +223,8 @@ private:
     profile::Catalog catalog_;
     bool catalog_is_whole_ = true;
     std::set<std::string> broken_profiles_;
-    std::map<std::string, ProfileNames> names_;
+    std::map<std::string, std::shared_ptr<const profile::Profile>> reversed_;
+    std::map<std::shared_ptr<const profile::Profile>, ProfileNames> names_;
     std::vector<BusEntry> buses_;
     // The keys as written, by their lower-case form.
     std::map<std::string, std::string> bus_keys_;

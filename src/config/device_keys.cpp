@@ -91,8 +91,8 @@ public:
 private:
     void read_options() {
         std::vector<std::string_view> keys{common_device_keys.begin(), common_device_keys.end()};
-        keys.insert(keys.end(),
-                    {"counter_settle", "counter_offset", "verify_profile", "request_delay", "max_registers"});
+        keys.insert(keys.end(), {"counter_settle", "counter_offset", "verify_profile", "request_delay", "max_registers",
+                                 "reverse"});
         if (names_ == nullptr) {
             keys.emplace_back("wiring");
             table_.expect_table(keys);

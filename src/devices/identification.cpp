@@ -2,19 +2,41 @@
 
 #include <utility>
 
+#include "base/lookup.hpp"
+#include "base/text.hpp"
+
 namespace m2m::devices {
+namespace {
+
+/// Whether the point is an unpublished exponent and decides nothing else. Each reading brings its own.
+bool is_scale_factor(const profile::Point& point, const profile::Profile& profile) {
+    const auto depends = [&name = point.name](const profile::Point& other) {
+        return (other.when && other.when->terms.contains(name)) || contains(other.multiply, name) ||
+               contains(other.divide, name);
+    };
+    return !point.published && profile.commands.empty() && std::ranges::none_of(profile.points, depends);
+}
+
+}  // namespace
 
 profile::Setup setup_of(const profile::Reading& reading, const config::Device& device) {
     auto setup = device.options;
     for (std::size_t index = 0; index < reading.values.size(); ++index) {
-        setup[reading.group->points[index]->name] = reading.values[index];
+        const auto& point = *reading.group->points[index];
+        // Some meters change such a factor with each value, which must not look like a new set-up.
+        setup[point.name] = is_scale_factor(point, *device.profile) ? Value{std::int64_t{0}} : reading.values[index];
     }
     return setup;
 }
 
 Identification::Identification(const Meter& meter)
     : meter_(meter.unidentified()),
-      stage_(meter_.layout()->setup_group().points.empty() ? Stage::contact : Stage::setup) {}
+      stage_(meter_.layout()->setup_group().points.empty() ? Stage::contact : Stage::setup) {
+    if (const auto& config = meter_.config(); config.profile->adapter == profile::AdapterKind::sunspec) {
+        stage_ = Stage::walk;
+        walk_.emplace(parse_exactly<int>(to_text(lookup(config.options, "meter_number").value_or(Null{}))).value_or(1));
+    }
+}
 
 modbus::Result<bool> Identification::step() {
     // The rules wait for an answer, because only the profile's own registers show whether the meter is there.
@@ -24,7 +46,8 @@ modbus::Result<bool> Identification::step() {
         }
     }
     if (stage_ != Stage::complete) {
-        const auto stepped = stage_ == Stage::contact    ? make_contact()
+        const auto stepped = stage_ == Stage::walk       ? walk()
+                             : stage_ == Stage::contact  ? make_contact()
                              : stage_ == Stage::setup    ? read_setup()
                              : stage_ == Stage::identity ? read_identity()
                                                          : ask_adapter();
@@ -40,6 +63,18 @@ modbus::Result<bool> Identification::step() {
     }
     meter_.set_identity(std::move(identity_));
     return true;
+}
+
+modbus::Result<> Identification::walk() {
+    const auto found = walk_->step(meter_.link(), meter_.unit());
+    if (!found) {
+        return found.fault();
+    }
+    if (*found) {
+        meter_.place(walk_->place(*meter_.config().profile));
+        stage_ = Stage::setup;
+    }
+    return modbus::Done{};
 }
 
 /// A meter without a set-up must still show that it is there.

@@ -3,6 +3,7 @@
 #include "devices/group_poll.hpp"
 #include "devices/meter.hpp"
 #include "devices/profile_check.hpp"
+#include "devices/sunspec_walk.hpp"
 
 namespace m2m::devices {
 
@@ -24,8 +25,9 @@ public:
     Meter take_result() { return std::move(meter_); }
 
 private:
-    enum class Stage { contact, setup, identity, adapter, complete };
+    enum class Stage { walk, contact, setup, identity, adapter, complete };
 
+    modbus::Result<> walk();
     modbus::Result<> make_contact();
     modbus::Result<> read_setup();
     modbus::Result<> read_identity();
@@ -34,6 +36,7 @@ private:
 
     Meter meter_;
     Stage stage_;
+    std::optional<SunSpecWalk> walk_;
     GroupPoll setup_poll_{meter_, GroupPoll::Subject::setup};
     GroupPoll identity_poll_{meter_, GroupPoll::Subject::identity};
     ProfileCheck profile_check_{meter_};

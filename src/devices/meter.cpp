@@ -31,6 +31,7 @@ Meter::Meter(modbus::Link& link, std::shared_ptr<const config::Device> config, c
     : link_(&link),
       clock_(&clock),
       config_(std::move(config)),
+      profile_(config_->profile),
       problems_(std::make_shared<Problems>(fmt::format("device \"{}\"", config_->key))),
       trials_(std::make_shared<ReadTrials>(config_->profile, problems_)),
       timing_(std::make_shared<ReadTiming>(config_->wire_time)) {
@@ -55,12 +56,17 @@ profile::ReadTuning Meter::tuning() const {
 }
 
 void Meter::lay_out(const profile::Setup& setup) {
-    layout_ = profile::shared_layout(config_->profile, setup, config_->selection, refused_.excluded(), tuning());
+    layout_ = profile::shared_layout(profile_, setup, config_->selection, refused_.excluded(), tuning());
 }
 
 void Meter::adopt(const profile::Setup& setup) {
     lay_out(setup);
     adapter_ = make_adapter(*config_->profile);
+}
+
+void Meter::place(std::shared_ptr<const profile::Profile> profile) {
+    profile_ = std::move(profile);
+    lay_out(layout_->setup());
 }
 
 void Meter::exclude(std::span<const Span> refused, log::Level level) {

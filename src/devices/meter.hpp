@@ -65,6 +65,8 @@ public:
     modbus::Result<std::optional<modbus::Words>> read_planned(Span span);
     /// The same meter, with nothing known of its set-up and identity.
     Meter unidentified() const;
+    /// Takes a copy of its profile with other addresses.
+    void place(std::shared_ptr<const profile::Profile> profile);
     void adopt(const profile::Setup& setup);
     void set_identity(Fields identity) { identity_ = std::move(identity); }
     /// Leaves these registers out of all reads for a while, so that their points are null.
@@ -83,6 +85,7 @@ private:
     modbus::Link* link_;
     const Clock* clock_;
     std::shared_ptr<const config::Device> config_;
+    std::shared_ptr<const profile::Profile> profile_;  ///< It has the addresses at which this meter was found.
     std::shared_ptr<const profile::Layout> layout_;
     std::unique_ptr<Adapter> adapter_;
     std::shared_ptr<Problems> problems_;

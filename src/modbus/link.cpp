@@ -17,7 +17,13 @@ class MasterLink final : public Link {
 public:
     MasterLink(const std::string& name, const Endpoint& endpoint) : master_(name, endpoint) {}
 
-    Result<Words> read(Unit unit, Span span) override { return fetch(read_request(unit.id, span), unit); }
+    Result<Words> read(Unit unit, Span span) override {
+        auto words = fetch(read_request(unit.id, span), unit);
+        if (words && on_read) {
+            on_read(span, *words);
+        }
+        return words;
+    }
 
     Result<> write_coil(Unit unit, std::uint16_t address, bool on) override {
         return confirm(write_coil_request(unit.id, address, on), unit);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <span>
 #include <string>
@@ -87,6 +88,9 @@ public:
     virtual void cancel() = 0;
     /// Any thread may call it.
     virtual Traffic traffic() const = 0;
+
+    /// If it is set, it gets each reply to read().
+    std::function<void(Span, const Words&)> on_read;
 };
 
 /// The link opens nothing until the first request. `name` names the bus in log messages.

@@ -16,7 +16,7 @@ Device::Device(BusContext& bus, std::shared_ptr<const config::Device> config, st
       counters_(bus.services.store, config, bus.services.clock),
       replacement_(bus.services.store, counters_, config->key),
       availability_(config->offline_after),
-      logs_(*this, config->profile->adapter == profile::AdapterKind::none ? Duration{} : config->interval_of("logs")) {}
+      logs_(*this, meter_.adapter().logs().empty() ? Duration{} : config->interval_of("logs")) {}
 
 void Device::reconfigure(std::shared_ptr<const config::Device> config) {
     meter_.set_config(std::move(config));

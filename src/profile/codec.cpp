@@ -122,7 +122,7 @@ Value scaled(const Point& point, Value raw, std::span<const std::uint16_t> remai
         const auto fraction = to_number(decode_raw(point.remainder->encoding, remainder));
         result = round_off_noise(result + fraction.value_or(NAN) / point.remainder->divisor);
     }
-    return std::isfinite(result) ? Value{result} : Value{};
+    return std::isfinite(result) ? Value{result + 0.0} : Value{};  // The sum turns -0 into 0.
 }
 
 Value decode_time(const Encoding& encoding, std::span<const std::uint16_t> words, const DecodeContext& context) {

@@ -12,10 +12,10 @@ namespace m2m::profile {
 
 /// The families of meters that need code beside their profile. This is the only list of them: the compiler reports
 /// each switch that lacks a new one.
-enum class AdapterKind : std::uint8_t { none, pem735, dm5000, emmod201 };
+enum class AdapterKind : std::uint8_t { none, pem735, dm5000, emmod201, sunspec };
 
 /// The values of a profile's `adapter` key, in the same order.
-constexpr std::array<std::string_view, 4> adapter_names{"", "pem735", "dm5000", "emmod201"};
+constexpr std::array<std::string_view, 5> adapter_names{"", "pem735", "dm5000", "emmod201", "sunspec"};
 
 struct ReadableSpan {
     Span span;
@@ -45,6 +45,7 @@ struct Profile {
     Evidence evidence;
     std::vector<std::string> traps;
     AdapterKind adapter = AdapterKind::none;
+    bool is_reversed = false;  ///< It was made by reversed().
     /// Of the source text, with what it extends: equal for a profile that a reload found unchanged.
     std::size_t fingerprint = 0;
 

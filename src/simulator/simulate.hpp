@@ -11,6 +11,7 @@ struct Options {
     std::vector<std::string> listen;  ///< tcp://host:port, rtu+tcp://host:port, pty or pty:///link/path
     std::vector<std::string> meters;  ///< UNITS=PROFILE[,name=value...]; none means one of each of the five
     std::vector<std::filesystem::path> profile_dirs;
+    std::string replay;
     std::vector<std::string> faults;  ///< as the control command `fault` takes them
     int baud = 0;                     ///< not 0: frames take as long as on such a line
     std::string framing = "8E1";

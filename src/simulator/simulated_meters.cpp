@@ -63,8 +63,11 @@ SimulatedMeters::SimulatedMeters(const Options& options, Instant start) {
     }
     const std::vector<std::string> one_of_each{"1=janitza-umg96-s2", "2=janitza-umg96-pa", "3=bender-pem735",
                                                "4=camille-bauer-dm5000", "5=camille-bauer-emmod201"};
+    if (!options.replay.empty()) {
+        replay_.emplace(options.replay);
+    }
     profile::Catalog catalog(options.profile_dirs);
-    for (const std::string_view text : options.meters.empty() ? one_of_each : options.meters) {
+    for (const std::string_view text : options.meters.empty() && !replay_ ? one_of_each : options.meters) {
         parse_option(fmt::format("--meter {}", text), [&] {
             const auto equals = text.find('=');
             if (equals == std::string_view::npos || equals == 0) {
@@ -76,7 +79,7 @@ SimulatedMeters::SimulatedMeters(const Options& options, Instant start) {
             config.quiet = options.quiet;
             for (const int unit : parse_units(text.substr(0, equals))) {
                 config.unit = unit;
-                if (!meters_.try_emplace(unit, config, maps_, start).second) {
+                if (find_replay(unit) != nullptr || !meters_.try_emplace(unit, config, maps_, start).second) {
                     throw UsageError(fmt::format("unit {} is taken; give each meter its own", unit));
                 }
             }

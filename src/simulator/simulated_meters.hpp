@@ -3,6 +3,7 @@
 #include <map>
 
 #include "simulator/meter/meter.hpp"
+#include "simulator/replay.hpp"
 #include "simulator/simulate.hpp"
 
 namespace m2m::simulator {
@@ -15,11 +16,13 @@ public:
 
     /// Null if there is none.
     Meter* find(int unit);
+    const Replay* find_replay(int unit) const { return unit == 1 && replay_ ? &*replay_ : nullptr; }
     std::map<int, Meter>& by_unit() { return meters_; }
 
 private:
     RegisterMaps maps_;
     std::map<int, Meter> meters_;
+    std::optional<Replay> replay_;
 };
 
 /// A whole number within the bounds. Throws UsageError, which calls it `what`.

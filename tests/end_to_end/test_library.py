@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from harness.library import StrictMeter, built_in_models, configuration, read_all
+from harness.library import StrictMeter, built_in_models, configuration, read_all, required_options
 from harness.process import ROOT, meter2mqtt
 from harness.simulator import Simulator
 
@@ -13,11 +13,6 @@ LIBRARY_FILES = [file for file in sorted(ROOT.glob("config/profiles/*/*.toml")) 
 
 def listed(*search):
     return [each["name"] for each in json.loads(meter2mqtt("profiles", "--json", *search).stdout)]
-
-
-def required_options(profile):
-    options = json.loads(meter2mqtt("profiles", "--json", profile).stdout)["options"]
-    return {option["name"]: option["values"][0] for option in options if "default" not in option}
 
 
 def test_every_model_is_listed_once():

@@ -53,7 +53,13 @@ def test_what_left_while_the_bridge_was_down_leaves_the_broker_too(s2_meter, bri
     since = client.mark()
     running.write(bus(s2_meter.url) + STEADY)
     running.start()
-    for topic in ("steady/state/energy", "leaving/state/live", "leaving/availability", "leaving/health", "leaving/info"):
+    for topic in (
+        "steady/state/energy",
+        "leaving/state/live",
+        "leaving/availability",
+        "leaving/health",
+        "leaving/info",
+    ):
         client.wait_text(f"meter2mqtt/{topic}", "", since)
     assert client.wait("meter2mqtt/steady/state/live", since=since).text
 

@@ -8,6 +8,7 @@ from datetime import datetime
 import pytest
 import yaml
 from harness.bridge import bus, device, only
+from harness.library import built_in_models, required_options
 from harness.process import meter2mqtt, wait_until
 from harness.raw_meter import words
 
@@ -164,6 +165,21 @@ def test_every_entity_of_every_meter_is_accepted_and_shows_its_value(home_assist
     classes = {state.get("device_class") for state in states.values()}
     assert classes >= {"energy", "reactive_energy", "apparent_power", "power_factor", "duration", "timestamp", "enum"}
     print(f"{len(components)} entities, {len(expected)} values compared")
+
+
+def test_the_discovery_of_every_model_in_the_library_is_accepted(home_assistant, bridge, client, simulator):
+    models = {f"m{unit}": name for unit, name in enumerate(built_in_models(), 1) if name not in METERS.values()}
+    line = simulator(*(f"{key[1:]}={name}" for key, name in models.items()), trace=False)
+    text = bus(line.url)
+    for key, name in models.items():
+        options = "".join(f'{option} = "{value}"\n' for option, value in required_options(name).items())
+        keys = only(live="1h", energy="1h") + 'request_delay = "0ms"\nallow = ["*"]\nallow_destructive = ["*"]\n'
+        text += device(key, name, int(key[1:]), keys + options)
+    bridge(text)
+    entities = announced(client, models)
+    hass = home_assistant()
+    wait_registered(hass, entities)
+    wait_available(hass, [f"sensor.{key}_active_power" for key in models])
 
 
 def test_controls_move_the_meters_and_the_shipped_automations_act(home_assistant, bridge, client, meters):

@@ -14,6 +14,7 @@ std::unique_ptr<Family> make_family(Meter& meter) {
             return std::make_unique<Dm5000>(meter);
         case profile::AdapterKind::emmod201:
             return std::make_unique<Emmod201>(meter);
+        case profile::AdapterKind::sunspec:
         case profile::AdapterKind::none:
             break;
     }

@@ -115,7 +115,8 @@ std::optional<Bytes> Line::reply_to(const Frame& request, Instant now) {
         return exception_reply(function, fault->code);
     }
     if (meter == nullptr) {
-        return std::nullopt;
+        const auto* replay = simulation_.meters.find_replay(request.unit);
+        return replay != nullptr ? std::optional{replay->answer(request.pdu)} : std::nullopt;
     }
     const auto span = addressed_by(request.pdu);
     const auto base = static_cast<std::uint32_t>(meter->profile().base_of(span ? span->table : Table::holding));

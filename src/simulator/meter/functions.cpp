@@ -17,17 +17,7 @@ ReplyCode serve_read(Meter& meter, const Span& span, Bytes& reply) {
     if (const auto code = meter.read(span, words); code != accepted) {
         return code;
     }
-    const auto size = holds_bits(span.table) ? (words.size() + 7) / 8 : words.size() * 2;
-    reply.reserve(2 + size);
-    reply.push_back(static_cast<std::uint8_t>(size));
-    if (!holds_bits(span.table)) {
-        append_words(reply, words);
-        return accepted;
-    }
-    reply.resize(2 + size);
-    for (std::size_t index = 0; index < words.size(); ++index) {
-        reply[2 + index / 8] |= static_cast<std::uint8_t>((words[index] & 1U) << (index % 8));
-    }
+    append_read_data(reply, span.table, words);
     return accepted;
 }
 
@@ -85,6 +75,20 @@ ReplyCode serve_function(Meter& meter, std::span<const std::uint8_t> request, By
 }
 
 }  // namespace
+
+void append_read_data(Bytes& reply, Table table, const Words& words) {
+    const auto size = holds_bits(table) ? (words.size() + 7) / 8 : words.size() * 2;
+    reply.reserve(2 + size);
+    reply.push_back(static_cast<std::uint8_t>(size));
+    if (!holds_bits(table)) {
+        append_words(reply, words);
+        return;
+    }
+    reply.resize(2 + size);
+    for (std::size_t index = 0; index < words.size(); ++index) {
+        reply[2 + index / 8] |= static_cast<std::uint8_t>((words[index] & 1U) << (index % 8));
+    }
+}
 
 Bytes answer(Meter& meter, std::span<const std::uint8_t> request) {
     Bytes reply{request.front()};

@@ -7,6 +7,9 @@ namespace m2m::simulator {
 /// The meter's reply to a request. Both are PDUs: a function code and its data.
 Bytes answer(Meter& meter, std::span<const std::uint8_t> request);
 
+/// Adds the byte count and the data to a reply that has only its function code.
+void append_read_data(Bytes& reply, Table table, const Words& words);
+
 Bytes exception_reply(std::uint8_t function, ReplyCode code);
 
 bool is_write(std::uint8_t function);

@@ -23,6 +23,11 @@ def built_in_models():
     return [name for file in files for name in tomllib.loads(file.read_text()).get("models", [file.stem])]
 
 
+def required_options(profile):
+    options = json.loads(meter2mqtt("profiles", "--json", profile).stdout)["options"]
+    return {option["name"]: option["values"][0] for option in options if "default" not in option}
+
+
 def expand(names):
     """ "a_{x,y}" is ["a_x", "a_y"]."""
     found = re.search(r"\{(.*?)}", names)

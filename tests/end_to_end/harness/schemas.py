@@ -10,7 +10,9 @@ import jsonschema
 from .process import ROOT
 
 # Commands are not among them: the tests send bad ones on purpose.
-TOPICS = re.compile(r"/(?:(state|record|result)/[^/]+|(?<=/bridge/)(health)|(?<!/set/)(?<!/get/)(?<!/point/)(info|health))$")
+TOPICS = re.compile(
+    r"/(?:(state|record|result)/[^/]+|(?<=/bridge/)(health)|(?<!/set/)(?<!/get/)(?<!/point/)(info|health))$"
+)
 # Validation is slow, so of many like messages only an even sample of about this size is checked.
 SAMPLE_BYTES = 50_000
 

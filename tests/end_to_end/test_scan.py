@@ -86,7 +86,7 @@ def test_the_janitza_models_are_told_apart(raw_meter, frequency, volts):
 def test_one_lost_reply_does_not_change_the_model(raw_meter):
     meter = as_pa(raw_meter())
     meter.put(6444, words("2d", 1200.0, 0.0))
-    meter.hook = lambda _unit, _pdu: b"" if meter.reads()[-1:] == [(6444, 8)] != meter.reads()[-2:-1] else None
+    meter.hook = lambda _unit, _pdu: b"" if meter.reads()[-1] == (6444, 8) not in meter.reads()[:-1] else None
     assert profiles(scan(meter.url, timeout="1.5s")) == {1: "janitza-umg96-pa-mid"}
 
 

@@ -79,9 +79,15 @@ def test_a_large_document_loses_only_disabled_entities(start, strict, version, m
     components = client.wait_json(DOCUMENT)["cmps"]
     assert components["sensor-active_power"]["uniq_id"] == "m2m_meter2mqtt--main:sensor-active_power"
     assert all("uniq_id" in each and "en" not in each for each in components.values())
-    assert set(client.wait_json("meter2mqtt/main/info")["groups"]) == {"live", "energy"}
     running.wait_log(f"a smaller form of {DOCUMENT}")
     assert ("lost the connection" in running.log) == (version == "3.1.1" and not mqtt)
+
+
+@VERSIONS
+def test_a_large_info_loses_the_groups_that_are_not_polled(start, strict, version):
+    url, client = strict("max_packet_size 5000")
+    start(url, version)
+    assert set(client.wait_json("meter2mqtt/main/info")["groups"]) == {"live", "energy"}
 
 
 @pytest.mark.parametrize(

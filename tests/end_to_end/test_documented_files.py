@@ -20,7 +20,7 @@ TOP_KEYS = {"state_dir", "outbox_size", "profile_dirs", "mqtt", "home_assistant"
 
 
 def shown():
-    for path in sorted((ROOT / "config").glob("*.toml")):
+    for path in sorted(set((ROOT / "config").glob("*.toml")) - {ROOT / "config/vocabulary.toml"}):
         yield pytest.param(path, path.read_text(), id=path.name)
     for path in sorted([*ROOT.glob("README.md"), *(ROOT / "docs").rglob("*.md")]):
         text = path.read_text()

@@ -226,6 +226,20 @@ std::string bus_table(const Endpoint& endpoint, Duration timeout) {
     return text;
 }
 
+void note_required_options(FoundUnit& found, profile::Catalog& catalog) {
+    const auto profile = found.profiles.size() == 1 ? catalog.find(found.profiles.front()) : nullptr;
+    if (profile == nullptr) {
+        return;
+    }
+    for (const auto& option : profile->options) {
+        if (option.required) {
+            found.notes.push_back(
+                fmt::format("Add the key {}, which is one of {}; `meter2mqtt profiles {}` explains it.", option.name,
+                            join(option.values, ", "), profile->name));
+        }
+    }
+}
+
 std::string device_table(const FoundUnit& found, int max_registers) {
     std::string text;
     if (found.profiles.empty()) {
@@ -282,7 +296,7 @@ bool scan(const Options& options) {
     endpoint.framing = parse_option("--framing", [&] { return modbus::parse_framing(options.framing); });
     endpoint.echo = options.echo;
     options.line.apply_to(endpoint);
-    const profile::Catalog catalog{
+    profile::Catalog catalog{
         std::vector<std::filesystem::path>(options.profile_dirs.begin(), options.profile_dirs.end())};
     const Profiles profiles = catalog.recognitions().get();
     const Search search{profiles, static_cast<std::uint32_t>(options.max_registers)};
@@ -325,6 +339,9 @@ bool scan(const Options& options) {
 
     report(fmt::format("Found {} {}.", pass.findings.size(), pass.findings.size() == 1 ? "device" : "devices"));
     endpoint.echo = pass.echo;
+    for (auto& found : pass.findings) {
+        note_required_options(found, catalog);
+    }
     fmt::print("{}", configuration_text(mqtt_url, options, endpoint, timeout, pass.findings));
     return true;
 }

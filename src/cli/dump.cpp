@@ -1,6 +1,8 @@
 #include <fmt/format.h>
 
 #include "base/json_writer.hpp"
+#include "base/text.hpp"
+#include "base/usage_error.hpp"
 #include "base/version.hpp"
 #include "cli/output.hpp"
 #include "cli/read_target.hpp"

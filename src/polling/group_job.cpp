@@ -82,7 +82,7 @@ void GroupJob::report(profile::Reading reading) {
         problems.clear("counter_in_doubt", name_);
     }
     // The meter may have been replaced, or have given zeros for its set-up while it booted.
-    if (in_doubt_ != had_doubt) {
+    if (in_doubt_ || had_doubt) {
         device_.check_setup();
     }
     if (doubtful != nullptr) {

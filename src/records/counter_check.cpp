@@ -224,7 +224,7 @@ const profile::Point* CounterCheck::check(profile::Reading& reading, const ReadP
     std::vector<Record> records;
     std::vector<std::string> in_doubt;
     bool save_now = false;
-    fallen_to_zero_.erase(reading.group->name);
+    groups_in_doubt_.erase(reading.group->name);
     for (std::size_t index = 0; index < points.size(); ++index) {
         const auto& point = *points[index];
         if (!is_counter(&point)) {
@@ -243,8 +243,8 @@ const profile::Point* CounterCheck::check(profile::Reading& reading, const ReadP
                                               std::ranges::any_of(point.sum_of, is_written));
         if (!ordinary && !own && !has_lasted(counter, point, values[index], context)) {
             in_doubt.push_back(point.name);
-            if (counter.trusted && *number == 0) {
-                fallen_to_zero_.insert(reading.group->name);
+            if (counter.trusted) {
+                groups_in_doubt_.insert(reading.group->name);
             }
             continue;
         }
@@ -312,7 +312,7 @@ void CounterCheck::expect(std::span<const profile::Point* const> points, double 
 }
 
 void CounterCheck::interrupt() {
-    fallen_to_zero_.clear();
+    groups_in_doubt_.clear();
     for (auto& entry : counters_) {
         entry.second.doubt.reset();
     }
@@ -326,7 +326,7 @@ void CounterCheck::tick() {
 
 void CounterCheck::forget() {
     counters_.clear();
-    fallen_to_zero_.clear();
+    groups_in_doubt_.clear();
     expected_.reset();
     greatest_power_ = last_power_ = 0;
 }

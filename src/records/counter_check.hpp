@@ -41,8 +41,8 @@ public:
 
     /// A counter that should not be zero, and so shows whether the meter is booting. It is null if there is none.
     const profile::Point* nonzero_counter(const profile::Layout& layout) const;
-    /// Whether a counter has fallen to zero and is in doubt.
-    bool may_be_booting() const { return !fallen_to_zero_.empty(); }
+    /// Whether a counter has fallen or jumped, so that the meter may be booting or may be another.
+    bool may_be_booting() const { return !groups_in_doubt_.empty(); }
     Fields trusted_values() const;
 
 private:
@@ -89,8 +89,8 @@ private:
     const Clock& clock_;
     std::map<std::string, Counter, std::less<>> counters_;
     std::optional<Expectation> expected_;
-    std::set<std::string> fallen_to_zero_;  ///< the groups with such a counter
-    double greatest_power_ = 0;             ///< in kW
+    std::set<std::string> groups_in_doubt_;
+    double greatest_power_ = 0;  ///< in kW
     double last_power_ = 0;
     Instant next_save_;
     bool unsaved_ = false;

@@ -9,15 +9,17 @@ from harness.process import ROOT, meter2mqtt
 PAGE = ROOT / "docs/meters/library.md"
 INTRODUCTION = """# The library of meters
 
-Write the name from the first column as a device's `profile`. `meter2mqtt profiles NAME` lists its points, options and commands.
+Write the name from the first column as a device's `profile`.
+`meter2mqtt profiles NAME` lists its points, options and commands.
 
-**None of these profiles has been tested on hardware.** They rest on register facts that a language model compiled from vendors'
-documents, from open-source drivers, and from registers of real meters that others have published. The tables say which, and two drivers
-may have copied the same manual. Values from a single driver are in the group `unconfirmed`, which is not polled by default. Compare with the
-meter's display before you bill, and consider sharing a [dump](../command-line.md#dump).
+**None of these profiles has been tested on hardware.** They rest on register facts that a language model compiled
+from vendors' documents, from open-source drivers, and from registers of real meters that others have published. The
+tables say which, and two drivers may have copied the same manual. Values from a single driver are in the group
+`unconfirmed`, which is not polled by default. Compare with the meter's display before you bill, and consider sharing
+a [dump](../command-line.md#dump).
 
-This page is [made from the profiles](../../tests/end_to_end/test_library_page.py), so change those. The meters with their own
-page are listed in the [README](../../README.md#meters).
+This page is [made from the profiles](../../tests/end_to_end/test_library_page.py), so change those. The meters with
+their own page are listed in the [README](../../README.md#meters).
 """
 
 

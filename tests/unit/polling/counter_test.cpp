@@ -97,8 +97,9 @@ TEST_CASE_METHOD(CountingSite, "A fall does not count as lasting while the meter
     meter(1).fault = silent_from(0);
     run_for(5min);
     meter(1).fault = {};
-    run_until([this] { return retained["main"].online(); });
-    run_for(10s);
+    published.clear();
+    run_until([this] { return !published.empty(); });
+    run_for(25s);
     CHECK_FALSE(contains(published, std::optional{0.0}));
 }
 
@@ -196,6 +197,9 @@ TEST_CASE_METHOD(CountingSite, "A replaced meter gives one event and the line fo
     set_load(0);
     start();
     const int how = GENERATE(0, 1, 2);
+    meter(1).fault = how == 0 ? silent_from(0) : FakeLink::Hook{};
+    run_for(10s);
+    meter(1).fault = {};
     others = {{serial, 815}, {exported, 50}, {pulses, 9}, {peak, 10}, {tariff, 1}};
     energy = 12.25;
     if (how == 1) {

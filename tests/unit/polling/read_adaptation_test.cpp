@@ -161,7 +161,7 @@ TEST_CASE("the plan follows the meter's delay, and a new plan publishes nothing 
     // At 9600 baud, the gaps of 24 and 58 registers take 55 and 133 ms, and a request takes 23 ms and the delay.
     Duration delay = 10ms;
     rig.takes = [&](const Span& span) { return Duration{(20 + 2 * span.count) * 11'000 / 9600} + delay; };
-    rig.run_for(1s);
+    rig.run_for(3s);
     const auto first = rig.retained.groups.at("live");
     rig.run_for(59s);
     CHECK(rig.live_reads() == 3);

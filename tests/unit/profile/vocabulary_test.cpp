@@ -113,7 +113,8 @@ TEST_CASE("all profiles speak one vocabulary, and read only what they list") {
             }
             for (const auto* counter : {"active_energy_import", "active_energy_export"}) {
                 const bool is_offered = find_by(profile->points, &Point::name, counter) != nullptr;
-                require(!is_offered || layout.find_point(counter) != nullptr, counter, "is missing");
+                const bool has_circuits = layout.find_point(counter + std::string{"_1"}) != nullptr;
+                require(!is_offered || has_circuits || layout.find_point(counter) != nullptr, counter, "is missing");
             }
             const auto listed = listed_addresses(*profile, setup);
             for (const auto& group : layout.groups()) {

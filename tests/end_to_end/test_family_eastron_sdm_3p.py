@@ -1,8 +1,13 @@
 """Eastron's three-phase meters, against registers typed from their tables."""
 
+import json
+import re
+
 import pytest
 from harness.library import StrictMeter
+from harness.process import meter2mqtt
 from harness.raw_meter import words
+from test_scan import profiles, scan
 
 EVERY_MODEL = """
     0x0000 f32 1 V voltage_{l1,l2,l3}_n
@@ -54,11 +59,29 @@ MODELS = {
     "eastron-sdm54": NOT_SDM72 + SDM54,
     "eastron-x96-1a": NOT_SDM72,
 }
+CODES = {"eastron-sdm630": 0x70, "eastron-sdm630mct": 0x79, "eastron-sdm72-v2": 0x89}
+
+
+def scanned(meter):
+    """The profile that a scan names, or its candidates. A scan cannot know which pause a meter needs."""
+    meter.pause = 0
+    done = scan(meter.url)
+    candidates = re.search(r"one of (.*)", done.stderr)
+    return set(re.findall(r"\w+(?:-\w+)+", candidates[1]) if candidates else profiles(done).values())
+
+
+def writes(profile):
+    """The register and the words of each command. A choice is named like "tariff 1"."""
+    return {
+        f"{command['name']} {choice['value']}".strip(): [(step["address"], *step["words"]) for step in choice["steps"]]
+        for command in json.loads(meter2mqtt("profiles", "--json", profile).stdout)["commands"]
+        for choice in command["choices"]
+    }
 
 
 def sdm(profile):
     is_sdm72 = "sdm72" in profile
-    meter = StrictMeter((3, 4, 16), 10 if is_sdm72 else 80, even=True)
+    meter = StrictMeter((3, 4, 16), 10 if is_sdm72 else 80, even=True, pause=0.06)
     meter.rows(4, EVERY_MODEL + MODELS[profile])
     meter.set(4, 0x003E, words("f", -0.9), power_factor=-0.9 if is_sdm72 else 0.9)
     if profile == "eastron-sdm630":
@@ -66,14 +89,22 @@ def sdm(profile):
     if SDM630_AND_SDM72 in MODELS[profile]:
         meter.set(3, 0x000A, words("f", 3), wiring="four_wire")
         meter.set(3, 0xFC00, words("I", 21034567), serial_number=21034567)
-        meter.set(3, 0xFC02, [0], alone=True, model_code=0)
+        meter.set(3, 0xFC02, [CODES[profile]], alone=True, model_code=CODES[profile])
     return meter
 
 
 @pytest.mark.parametrize("profile", MODELS)
-def test_the_name_on_the_label_selects_the_model(profile):
+def test_each_model_is_read_and_found(profile):
     with sdm(profile) as meter:
         meter.check(profile)
+        assert scanned(meter) == ({profile} if profile in CODES else set(MODELS) - {"eastron-sdm72-v2"})
+    assert writes(profile) == ({"reset_partial_energy": [(0xF010, 3)]} if "sdm72" in profile else {})
+
+
+def test_an_early_sdm630_without_a_model_code_is_read_by_its_name():
+    with sdm("eastron-sdm630") as meter:
+        meter.set(3, 0xFC02, [0], alone=True, model_code=0)
+        meter.check("eastron-sdm630")
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,9 @@ bool ProfileCheck::judge_rules() {
     }
 
     std::vector<Match> others;
-    if (own_match && own_match->rule == nullptr && !own.rules.empty()) {
+    // A rule that got no answer has not shown that the profile does not fit.
+    lost_reply_ = recognizer_.unanswered() > 0;
+    if (own_match && own_match->rule == nullptr && !own_match->unanswered && !own.rules.empty()) {
         const auto all = profile.all_recognitions;
         for (const auto& other : all.get()) {
             if (const auto match = recognizer_.match(other, Recognizer::Rules::own)) {

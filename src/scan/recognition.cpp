@@ -18,17 +18,24 @@ bool begins_with_server_id(const profile::Recognition& profile) {
     return !profile.rules.empty() && profile.rules.front().checks.front().request.count == 0;
 }
 
-Match try_profile(devices::Recognizer& recognizer, modbus::Link& link, modbus::Unit unit,
+/// Eastron's meters, for one, miss a request that comes sooner than this after a reply.
+constexpr Duration patient_request_delay{60};
+
+/// Once a request has failed, `unit` keeps a pause before all further ones.
+Match try_profile(devices::Recognizer& recognizer, modbus::Link& link, modbus::Unit& unit,
                   const profile::Recognition& profile) {
     for (;;) {
         if (const auto match = recognizer.match(profile, devices::Recognizer::Rules::own)) {
             return *match;
         }
-        auto patient = unit;
-        patient.timeout = std::max(2 * unit.timeout, Duration{1000});
+        auto attempt = unit;
+        if (recognizer.is_repeating()) {
+            attempt.request_delay = unit.request_delay = patient_request_delay;
+            attempt.timeout = std::max(2 * unit.timeout, Duration{1000});
+        }
         // If more time has not helped twice, the unit ignores the addresses that it lacks.
         const bool may_repeat = recognizer.unanswered() < 2;
-        if (const auto asked = recognizer.ask(link, recognizer.is_repeating() ? patient : unit, may_repeat); !asked) {
+        if (const auto asked = recognizer.ask(link, attempt, may_repeat); !asked) {
             throw std::runtime_error(asked.fault().message);
         }
     }

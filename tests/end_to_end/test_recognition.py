@@ -159,6 +159,11 @@ def test_the_scan_asks_factory_unit_ids_and_mentions_backfill(simulator):
     assert "backfill = true" in done.stdout
 
 
+def test_a_meter_that_needs_a_pause_is_recognised(simulator):
+    line = simulator("1=eastron-sdm630", listen="pty", options=["--fault", "1 needs_pause 40ms"])
+    assert profiles(scan(line.url, timeout="1s")) == {1: "eastron-sdm630"}
+
+
 def test_a_slow_read_gets_more_time(raw_meter):
     meter = as_s2(raw_meter())
     meter.hook = lambda _unit, pdu: time.sleep(1.2) if pdu[1:3] == (1086).to_bytes(2, "big") else None

@@ -68,7 +68,7 @@ def test_each_meter_is_identified_by_reads_and_the_configuration_works(simulator
     assert profiles(done) == METERS
     assert "unit 6" not in done.stderr
     assert "unit 7: Camille Bauer A230" in done.stderr
-    assert {frame["request"][:2] for frame in line.frames()} == {"03", "11"}
+    assert {frame["request"][:2] for frame in line.frames()} == {"03", "04", "11"}
 
     read = meter2mqtt("read", "--config", checked(done, tmp_path), "meter_2", "--group", "live")
     assert 49 < json.loads(read.stdout)["live"]["frequency"] < 51

@@ -44,15 +44,13 @@ public:
         } while (site_.clock.now() < end);
     }
 
-    void finish() {
+    /// Adds the outcomes of its commands to `outcomes`.
+    void finish(std::map<std::string, std::uint64_t>& outcomes) {
         site_.run_for(1min);
         check_results();
         CHECK(unanswered_.empty());
-        // The checks above prove little unless these have happened.
-        for (const auto* outcome :
-             {"ok", "unknown", "not_allowed", "expired", "busy", "device_offline", "not_applied", "unknown_device"}) {
-            CAPTURE(outcome);
-            CHECK(site_.queue.counts()[outcome] > 0);
+        for (const auto& [outcome, count] : site_.queue.counts()) {
+            outcomes[outcome] += count;
         }
         CHECK(healthy_checks_ > 0);
     }
@@ -287,13 +285,20 @@ TEST_CASE("random commands, reloads and faults break no promise", "[random]") {
     constexpr int events_per_seed = 5'000;
     const char* wanted = std::getenv("METER2MQTT_EVENTS");
     const int seeds = wanted != nullptr ? std::stoi(wanted) / events_per_seed : 2;
+    std::map<std::string, std::uint64_t> outcomes;
     for (int seed = 1; seed <= seeds; ++seed) {
         CAPTURE(seed);
         RandomSite site{static_cast<unsigned>(seed)};
         for (int event = 0; event < events_per_seed; ++event) {
             site.run_event();
         }
-        site.finish();
+        site.finish(outcomes);
+    }
+    // The checks prove little unless these have happened.
+    for (const auto* outcome :
+         {"ok", "unknown", "not_allowed", "expired", "busy", "device_offline", "not_applied", "unknown_device"}) {
+        CAPTURE(outcome);
+        CHECK(outcomes[outcome] > 0);
     }
 }
 

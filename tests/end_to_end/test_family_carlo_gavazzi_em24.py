@@ -1,8 +1,7 @@
 """Carlo Gavazzi's EM24-DIN and its Phoenix Contact twin, against registers typed from its table."""
 
-from harness.library import StrictMeter
+from harness.library import StrictMeter, scanned, writes
 from harness.raw_meter import words
-from test_family_eastron_sdm_3p import scanned, writes
 
 ROWS = """
     0x0000 i32 0.1 V voltage_{l1,l2,l3}_n

@@ -1,9 +1,8 @@
 """Carlo Gavazzi's EM300, ET300, EM500, EM24-E1 and EM210, against registers typed from their tables."""
 
 import pytest
-from harness.library import StrictMeter
+from harness.library import StrictMeter, scanned, writes
 from harness.raw_meter import words
-from test_family_eastron_sdm_3p import scanned, writes
 
 EVERY_MODEL = """
     0x0000 i32 0.1 V voltage_{l1,l2,l3}_n

@@ -1,7 +1,6 @@
 """The first version of Eastron's SDM72DM, against registers typed from its table."""
 
-from harness.library import StrictMeter
-from test_family_eastron_sdm_3p import scanned
+from harness.library import StrictMeter, scanned
 
 ROWS = """
     0x0034 f32 1 W active_power

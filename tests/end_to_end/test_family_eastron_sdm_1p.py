@@ -1,9 +1,8 @@
 """Eastron's single-phase meters, against registers typed from their tables."""
 
 import pytest
-from harness.library import StrictMeter
+from harness.library import StrictMeter, scanned
 from harness.raw_meter import words
-from test_family_eastron_sdm_3p import scanned
 
 EVERY_MODEL = """
     0x0000 f32 1 V voltage

@@ -1,13 +1,8 @@
 """Eastron's three-phase meters, against registers typed from their tables."""
 
-import json
-import re
-
 import pytest
-from harness.library import StrictMeter
-from harness.process import meter2mqtt
+from harness.library import StrictMeter, scanned, writes
 from harness.raw_meter import words
-from test_scan import profiles, scan
 
 EVERY_MODEL = """
     0x0000 f32 1 V voltage_{l1,l2,l3}_n
@@ -60,23 +55,6 @@ MODELS = {
     "eastron-x96-1a": NOT_SDM72,
 }
 CODES = {"eastron-sdm630": 0x70, "eastron-sdm630mct": 0x79, "eastron-sdm72-v2": 0x89}
-
-
-def scanned(meter):
-    """The profile that a scan names, or its candidates. A scan cannot know which pause a meter needs."""
-    meter.pause = 0
-    done = scan(meter.url)
-    candidates = re.search(r"one of (.*)", done.stderr)
-    return set(re.findall(r"\w+(?:-\w+)+", candidates[1]) if candidates else profiles(done).values())
-
-
-def writes(profile):
-    """The register and the words of each command. A choice is named like "tariff 1"."""
-    return {
-        f"{command['name']} {choice['value']}".strip(): [(step["address"], *step["words"]) for step in choice["steps"]]
-        for command in json.loads(meter2mqtt("profiles", "--json", profile).stdout)["commands"]
-        for choice in command["choices"]
-    }
 
 
 def sdm(profile):

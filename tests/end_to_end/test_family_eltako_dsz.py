@@ -1,9 +1,8 @@
 """Eltako's DSZ meters, against registers typed from their table."""
 
 import pytest
-from harness.library import StrictMeter
+from harness.library import StrictMeter, scanned
 from harness.raw_meter import words
-from test_family_eastron_sdm_3p import scanned
 
 EVERY_MODEL = """
     0x0000 u32 0.01 V voltage_{l1,l2,l3}_n

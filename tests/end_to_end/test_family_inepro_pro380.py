@@ -1,9 +1,8 @@
 """Inepro's PRO380 and its relatives, against registers typed from their table."""
 
 import pytest
-from harness.library import StrictMeter
+from harness.library import StrictMeter, scanned
 from harness.raw_meter import words
-from test_family_eastron_sdm_3p import scanned
 
 ROWS = """
     0x5002 f32 1 V voltage_{l1,l2,l3}_n

@@ -1,9 +1,8 @@
 """Orno's OR-WE-514 and 515, against registers typed from their list."""
 
 import pytest
-from harness.library import StrictMeter
+from harness.library import StrictMeter, scanned
 from harness.raw_meter import words
-from test_family_eastron_sdm_3p import scanned
 
 ROWS = """
     0x0139 u32 0.001 A current

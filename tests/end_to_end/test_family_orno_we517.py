@@ -1,8 +1,7 @@
 """Orno's OR-WE-516 and 517 and B+G's DRT428M, against registers typed from their table."""
 
 import pytest
-from harness.library import StrictMeter
-from test_family_eastron_sdm_3p import scanned
+from harness.library import StrictMeter, scanned
 
 ROWS = """
     0x000E f32 1 V voltage_{l1,l2,l3}_n

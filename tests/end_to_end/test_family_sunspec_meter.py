@@ -84,6 +84,20 @@ def test_a_float_model_is_read_in_requests_that_fit():
     assert [values[name] for name in names] == [230.1, -1500, 2.5, 7]
 
 
+def test_a_wattnodes_float_power_is_turned_round():
+    with chain(common("WattNode"), model(213, 124, {28: words("f", -1500)})) as meter:
+        assert read_all(meter.url, PROFILE)["active_power"] == 1500
+
+
+@pytest.mark.parametrize(("manufacturer", "export"), [("KOSTAL", None), ("TQ-Systems", None), ("Other", 42949650.86)])
+def test_a_signed_counter_that_is_negative_is_null(manufacturer, export):
+    registers = integer_meter()
+    registers[38:40] = words("i", -2210)
+    with chain(common(manufacturer), registers) as meter:
+        values = read_all(meter.url, PROFILE)
+    assert (values["active_energy_export"], values["active_energy_import"]) == (export, 906.63)
+
+
 @pytest.mark.parametrize(("base", "message"), [(40000, "include no such meter"), (123, "no SunSpec marker")])
 def test_a_device_without_a_meter_says_so(base, message, tmp_path):
     with chain(common("SolarEdge"), model(103, 50), base=base) as meter:

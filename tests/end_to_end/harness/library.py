@@ -61,6 +61,26 @@ def read_all(url, profile, own=None, **keys):
     return {name: value for group in groups for name, value in group.items() if name != "time"}
 
 
+def scanned(meter):
+    """The profile that a scan names, or its candidates. A scan cannot know which pause a meter needs."""
+    meter.pause = 0
+    done = meter2mqtt("scan", meter.url, "--units", "1", "--timeout", "10s")
+    assert done.returncode == 0, done.stderr
+    candidates = re.search(r"one of (.*)", done.stderr)
+    if candidates:
+        return set(re.findall(r"\w+(?:-\w+)+", candidates[1]))
+    return {device["profile"] for device in tomllib.loads(done.stdout).get("device", {}).values()}
+
+
+def writes(profile):
+    """The register and the words of each command. A choice is named like "tariff 1"."""
+    return {
+        f"{command['name']} {choice['value']}".strip(): [(step["address"], *step["words"]) for step in choice["steps"]]
+        for command in json.loads(meter2mqtt("profiles", "--json", profile).stdout)["commands"]
+        for choice in command["choices"]
+    }
+
+
 class StrictMeter(RawMeter):
     """Refuses, and notes in `offences`, each request that the real meter would not take. Addresses are on the wire.
 

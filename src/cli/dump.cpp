@@ -51,6 +51,8 @@ void dump(const std::filesystem::path& config_file, const std::string& key) {
         throw UsageError("a dump shows the meter's own directions, so remove reverse from the device first");
     }
     target.device.selection = {};
+    // Other profiles' rules may read registers that this one avoids, such as a password.
+    target.device.verify_profile = false;
     const auto link = modbus::make_link(target.bus, target.endpoint);
     std::vector<DumpedRead> reads;
     link->on_read = [&reads](Span span, const modbus::Words& words) {

@@ -292,6 +292,9 @@ const profile::Point* CounterCheck::check(profile::Reading& reading, const ReadP
 const profile::Point* CounterCheck::find_doubtful(const profile::Layout& layout,
                                                   std::span<const profile::Point* const> points,
                                                   std::span<const Value> values, const ReadPower& read_power) const {
+    if (device_->counter_settle == Duration::zero()) {
+        return nullptr;
+    }
     Context context{layout, read_power, clock_.now()};
     for (std::size_t index = 0; index < points.size(); ++index) {
         const auto counter = counters_.find(points[index]->name);

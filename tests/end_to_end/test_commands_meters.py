@@ -112,7 +112,7 @@ def test_dm5000(site):
 
 
 def test_emmod201(site):
-    site = site("camille-bauer-emmod201,model=A210")
+    site = site("camille-bauer-emmod201,model=A210", extra='counter_settle = "0s"')
     site.done("output_1", "ON", "10 01 8F 00 01 02 21 00", confirmed=False)
     site.simulator.control("set 1 output_1_mode limit")
     site.refused("output_1", "OFF", "device_refused", "not in bus mode")

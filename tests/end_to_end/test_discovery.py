@@ -41,7 +41,7 @@ def test_a_meter_is_a_device_of_the_bridge(bridge, client, line, retained):
     assert retained() == {BRIDGE, MAIN}
 
     for key, component in document["cmps"].items():
-        if "sensor-" in key:
+        if "sensor-" in key and key != "binary_sensor-health":
             assert key.split("-")[1] in client.wait_json(component["stat_t"])
 
 

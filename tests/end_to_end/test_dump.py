@@ -31,6 +31,7 @@ def test_a_dump_lacks_the_serial_number_and_can_be_replayed(s2_meter, simulator,
     assert dump["values"]["voltage_l1_n"] == 230.1
     assert [read["words"] for read in dump["read"] if read["address"] == 911] == [[0, 0]]
     assert "serial_number" not in dump["values"]
+    assert not any(address <= 50 < address + count for address, count in s2_meter.reads())  # the password
     assert s2_meter.writes() == []
     (file := tmp_path / "dump.toml").write_text(done.stdout)
     assert_replays(simulator, file)

@@ -101,7 +101,7 @@ def test_a_window_shows_a_peak_of_one_sample(bridge, consumer, meter):
 
 
 def test_energy_snapshots_have_no_hole_after_an_outage_of_the_broker(bridge, broker, consumer, meter):
-    running = bridge(meter.tables("energy_records = true"), top=meter.top)
+    running = bridge(meter.tables('energy_records = true\ncounter_settle = "0s"'), top=meter.top)
     consumer.wait("energy", 1)
     broker.stop()
     for step in (1, 2, 3):
@@ -122,7 +122,7 @@ def test_energy_snapshots_have_no_hole_after_an_outage_of_the_broker(bridge, bro
 
 
 def test_a_kill_during_a_reset_does_not_lose_the_reading(bridge, client, consumer, meter):
-    running = bridge(meter.tables('allow_destructive = ["reset_energy"]'), top=meter.top)
+    running = bridge(meter.tables('allow_destructive = ["reset_energy"]\ncounter_settle = "0s"'), top=meter.top)
     client.wait_text("meter2mqtt/main/availability", "online")
 
     def kill_at_the_write(_unit, pdu):

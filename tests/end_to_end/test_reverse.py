@@ -68,5 +68,5 @@ def test_the_logs_of_such_a_meter_are_neither_read_nor_cleared(simulator, bridge
     bridge(bus(meters.url) + device("main", "bender-pem735", extra='reverse = true\nallow_destructive = ["*"]'))
     info = client.wait_json("meter2mqtt/main/info")
     assert "recorder" not in info["logs"]
-    assert "reset_energy" in info["commands"]
+    assert "preset_active_energy_import" in info["commands"]
     assert not [name for name in info["commands"] if name.startswith("clear_")]

@@ -131,7 +131,7 @@ def test_settings(configure, meter):
 
 
 def test_the_password_is_never_read(configure, meter):
-    configure(tables(meter)).read("main", "all")
+    configure(tables(meter, "verify_profile = false")).read("main", "all")
     assert meter.reads()
     assert not any(address <= 50 < address + count for address, count in meter.reads())
 

@@ -35,7 +35,8 @@ std::vector<std::string> profile_names_in(std::string_view text, const std::file
 std::string text_if_readable(const std::filesystem::path& file) {
     try {
         std::error_code ignored;
-        return std::filesystem::is_regular_file(file, ignored) ? document::read_file(file) : "";
+        return std::filesystem::is_regular_file(file, ignored) ? document::to_plain_text(document::read_file(file))
+                                                               : "";
     } catch (const UsageError&) {
         return "";
     }

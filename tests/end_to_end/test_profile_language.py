@@ -157,6 +157,13 @@ def test_an_option_without_a_default_must_be_configured(tmp_path):
     assert checked(own, tmp_path, layout="new").returncode == 0
 
 
+@pytest.mark.parametrize(("encoding", "line_end"), [("utf-16", "\r\n"), ("utf-8-sig", "\r")])
+def test_models_are_found_however_the_file_was_saved(encoding, line_end, tmp_path):
+    text = '[models.acme-a]\nvendor = "V"\nmodel = "A"\nblock = [{ group = "live", address = 0, name = "a" }]\n'
+    (tmp_path / "acme.toml").write_bytes(text.replace("\n", line_end).encode(encoding))
+    assert meter2mqtt("profiles", "acme-a", "--profile-dir", tmp_path).stdout.startswith("acme-a: V A")
+
+
 def test_a_user_extends_one_model_of_a_family(tmp_path):
     done = checked('extends = "eastron-sdm72-v2"\n', tmp_path, "eastron-sdm72-v2", allow_destructive=["*"])
     assert "allows reset_partial_energy" in done.stdout

@@ -309,16 +309,18 @@ TEST_CASE_METHOD(Rig, "A device's logs follow from its points and its configurat
         return logs;
     };
     lay_out({{"voltage", "alarm"}, {}});
-    CHECK(listed() == std::map<std::string, Lines>{{"event", {"alarm_raised", "alarm_cleared", "meter_replaced", "gap"}}});
+    CHECK(listed() ==
+          std::map<std::string, Lines>{{"event", {"alarm_raised", "alarm_cleared", "meter_replaced", "gap"}}});
 
     lay_out({{"voltage*", "energy_net"}, {}});
     device->window = 1min;
     device->energy_records = true;
     device->allow = {"sync"};
     device->limits = {{.name = "high", .point = "voltage", .above = 250}};
-    CHECK(listed() == std::map<std::string, Lines>{{"command", {"ok", "error", "unknown", "gap"}},
-                                                   {"energy", {"snapshot", "gap"}},
-                                                   {"event", {"meter_replaced", "limit_raised", "limit_cleared", "gap"}},
-                                                   {"extreme", {"min", "max", "reset", "gap"}},
-                                                   {"window", {"window", "gap"}}});
+    CHECK(listed() ==
+          std::map<std::string, Lines>{{"command", {"ok", "error", "unknown", "gap"}},
+                                       {"energy", {"snapshot", "gap"}},
+                                       {"event", {"meter_replaced", "limit_raised", "limit_cleared", "gap"}},
+                                       {"extreme", {"min", "max", "reset", "gap"}},
+                                       {"window", {"window", "gap"}}});
 }

@@ -65,7 +65,7 @@ Outcome too_late(const PendingCommand& command) {
 CommandQueue::CommandQueue(Reply reply, Wake wake, const Clock& clock)
     : reply_(std::move(reply)), wake_(std::move(wake)), clock_(clock) {}
 
-void CommandQueue::configure(std::shared_ptr<const config::Config> config) {
+void CommandQueue::configure(const std::shared_ptr<const config::Config>& config) {
     std::vector<std::pair<Ticket, Outcome>> refused;
     std::unique_lock lock{mutex_};
     config_ = config;

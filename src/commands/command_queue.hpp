@@ -23,7 +23,7 @@ public:
     CommandQueue(Reply reply, Wake wake, const Clock& clock = host_clock);
 
     /// Is called at the start and at each reload. Waiting commands follow their devices to other buses.
-    void configure(std::shared_ptr<const config::Config> config);
+    void configure(const std::shared_ptr<const config::Config>& config);
 
     void submit(Request request);
 

@@ -47,9 +47,9 @@ public:
 
     /// Removes and returns the waiting records that meet the condition.
     std::vector<Message> extract(const auto& condition) {
-        const auto found = std::ranges::stable_partition(waiting_, std::not_fn(condition));
-        std::vector<Message> records(std::make_move_iterator(found.begin()), std::make_move_iterator(found.end()));
-        waiting_.erase(found.begin(), found.end());
+        const auto found = std::stable_partition(waiting_.begin(), waiting_.end(), std::not_fn(condition));
+        std::vector<Message> records(std::make_move_iterator(found), std::make_move_iterator(waiting_.end()));
+        waiting_.erase(found, waiting_.end());
         return records;
     }
 

@@ -12,7 +12,8 @@ void RetainedQueue::enqueue(Slot& slot) {
     slot.waiting = true;
     queue.insert(kind == Kind::offline ? queue.begin() : queue.end(), &slot);
     if (kind == Kind::online) {
-        std::ranges::stable_partition(queue, [](auto* other) { return other->message.kind != Kind::bridge_online; });
+        std::stable_partition(queue.begin(), queue.end(),
+                              [](auto* other) { return other->message.kind != Kind::bridge_online; });
     }
 }
 

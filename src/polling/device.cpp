@@ -8,7 +8,8 @@
 
 namespace m2m::polling {
 
-Device::Device(BusContext& bus, std::shared_ptr<const config::Device> config, std::shared_ptr<DeviceListener> listener)
+Device::Device(BusContext& bus, const std::shared_ptr<const config::Device>& config,
+               std::shared_ptr<DeviceListener> listener)
     : bus_(bus),
       listener_(std::move(listener)),
       meter_(bus.link, config, bus.services.clock),

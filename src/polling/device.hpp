@@ -21,7 +21,8 @@ public:
     using State = commands::DeviceState;
 
     /// The bus must outlive it.
-    Device(BusContext& bus, std::shared_ptr<const config::Device> config, std::shared_ptr<DeviceListener> listener);
+    Device(BusContext& bus, const std::shared_ptr<const config::Device>& config,
+           std::shared_ptr<DeviceListener> listener);
 
     const config::Device& config() const { return meter_.config(); }
     const std::string& key() const { return config().key; }

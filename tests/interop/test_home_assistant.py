@@ -179,7 +179,7 @@ def test_the_discovery_of_every_model_in_the_library_is_accepted(home_assistant,
     entities = announced(client, models)
     hass = home_assistant()
     wait_registered(hass, entities)
-    wait_available(hass, [f"sensor.{key}_active_power" for key in models])
+    wait_available(hass, [name for name in entities if re.fullmatch(r"sensor\.m\d+_active_power(_1)?", name)])
 
 
 def test_controls_move_the_meters_and_the_shipped_automations_act(home_assistant, bridge, client, meters):

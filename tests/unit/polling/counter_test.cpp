@@ -30,7 +30,7 @@ TEST_CASE_METHOD(CountingSite, "The zeros of a boot are null and give no record"
     run_for(1min);
     CHECK_FALSE(contains(published, std::optional{0.0}));
     CHECK(published.back() >= 48'000.1);
-    CHECK(events() == Events{});
+    CHECK(events().empty());
     CHECK(retained["main"].health.problems.empty());
 }
 
@@ -47,7 +47,7 @@ TEST_CASE_METHOD(CountingSite, "A meter that is booting at first contact does no
     SECTION("it is a new meter that has counted nothing") {
         run_for(25s);
         CHECK(published.back() == 0.0);
-        CHECK(events() == Events{});
+        CHECK(events().empty());
     }
 }
 
@@ -87,7 +87,7 @@ TEST_CASE_METHOD(CountingSite, "A spike is null, also on a counter that has idle
     distort = {};
     run_for(2min);
     CHECK(std::ranges::max(published) == 48'000);
-    CHECK(events() == Events{});
+    CHECK(events().empty());
 }
 
 TEST_CASE_METHOD(CountingSite, "A fall does not count as lasting while the meter is silent") {
@@ -138,7 +138,7 @@ TEST_CASE_METHOD(CountingSite, "Ordinary counting is never delayed") {
     run_for(1h);
     CHECK_FALSE(was_ever_null());
     CHECK(published.back() > 48'000);
-    CHECK(events() == Events{});
+    CHECK(events().empty());
 }
 
 TEST_CASE_METHOD(CountingSite, "The counter that format 1 remembers is the last trusted value") {
@@ -223,7 +223,7 @@ TEST_CASE_METHOD(CountingSite, "A replaced meter gives one event and the line fo
 
     restart(1min);
     run_for(3min);
-    CHECK(events() == Events{});
+    CHECK(events().empty());
 }
 
 namespace {

@@ -51,7 +51,7 @@ TEST_CASE("a dead meter is probed ever more rarely, also if it answers its ident
     CHECK(site.main().availability == std::vector{true, false});
     // A probe every 24 s and a little is 21 to 25 probes, and an identification reads the set-up twice.
     CHECK(site.count_requests(3, 1, 0) >= 21);
-    CHECK(site.count_requests(3, 1, 0) <= 2 * 25);
+    CHECK(site.count_requests(3, 1, 0) <= 2L * 25);
 
     site.meter(1).fault = {};
     CHECK(site.run_until([&] { return site.main().online(); }) < 30s);

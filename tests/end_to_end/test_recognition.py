@@ -45,6 +45,7 @@ def test_a_wrong_profile_publishes_and_writes_nothing_until_the_right_meter_is_t
     meter = as_pa(raw_meter())
     running = bridge(bus(meter.url) + device("main", "janitza-umg96-s2", extra='allow = ["*"]'))
     running.process.wait_log('it fits the profile "janitza-umg96-pa"')
+    client.wait_text("meter2mqtt/bridge/availability", "online")
     result = client.ask("main", "reset_extremes")
     assert result["error"] == "device_offline"
     assert "janitza-umg96-pa" in result["message"]

@@ -69,4 +69,4 @@ def test_the_logs_of_such_a_meter_are_neither_read_nor_cleared(simulator, bridge
     info = client.wait_json("meter2mqtt/main/info")
     assert "recorder" not in info["logs"]
     assert "preset_active_energy_import" in info["commands"]
-    assert not [name for name in info["commands"] if name.startswith("clear_")]
+    assert not {"clear_event", "reset_energy"} & set(info["commands"])

@@ -216,7 +216,8 @@ const profile::Point* CounterCheck::check(profile::Reading& reading, const ReadP
     const auto written =
         shows_own_write(reading, context) ? std::exchange(expected_, {})->names : std::vector<std::string>{};
     const auto is_written = [&written](const std::string& name) { return contains(written, name); };
-    bool all_zero = true;
+    // Counts of events, in other groups, are often all zero on a healthy meter.
+    bool all_zero = reading.group->name == "energy";
     for (std::size_t index = 0; index < points.size(); ++index) {
         all_zero = all_zero && (!is_counter(points[index]) || to_number(values[index]).value_or(0) == 0);
     }

@@ -67,7 +67,6 @@ Client::Client(config::Mqtt config, std::string will_topic, Events events)
     options_.set_clean_session(!v5_);
     if (v5_) {
         options_.set_clean_start(true);
-        options_.set_properties({{paho::property::MAXIMUM_PACKET_SIZE, largest_incoming}});
     }
     options_.set_keep_alive_interval(std::chrono::ceil<std::chrono::seconds>(config_.keep_alive));
     options_.set_connect_timeout(connect_timeout);
@@ -131,7 +130,12 @@ std::string Client::log_in(const std::atomic<bool>& give_up) {
                 renew_client();
             }
             options_.set_will(paho::will_options{will_topic_, std::string{"offline"}, limits_.qos, limits_.retain});
-            const auto token = client_->connect(options_);
+            // Paho frees properties only if they are made and dropped while a client exists.
+            auto options = options_;
+            if (v5_) {
+                options.set_properties({{paho::property::MAXIMUM_PACKET_SIZE, largest_incoming}});
+            }
+            const auto token = client_->connect(options);
             if (!await(token, give_up)) {
                 return "the broker at " + broker_address(config_) + " does not answer";
             }

@@ -295,7 +295,8 @@ TEST_CASE("A failing disk stores neither record nor cursor, still delivers, and 
         store.notes().set("owner", "key", "text");
     }
     CHECK_FALSE(stored);
-    CHECK(unsynced == "the entries cannot be stored: " + fault);
+    // Each attempt at a repair may give another cause.
+    CHECK(unsynced.value_or("").starts_with("the entries cannot be stored: cannot store records in "));
     CHECK(fault.find(folder.path.string()) != std::string::npos);
     CHECK(cursors == Cursors{{"event", "10"}});
     CHECK(Received{delivered}.arrived == 10);

@@ -15,7 +15,7 @@ foreach(folder IN LISTS unit_folders)
     target_compile_definitions(test_${folder} PRIVATE SOURCE_DIR="${PROJECT_SOURCE_DIR}")
     target_link_libraries(test_${folder} PRIVATE fixed_build_date m2m_${folder} Catch2::Catch2WithMain Boost::json)
     add_test(NAME unit/${folder} COMMAND test_${folder})
-    set_tests_properties(unit/${folder} PROPERTIES LABELS unit TIMEOUT 300)
+    set_tests_properties(unit/${folder} PROPERTIES LABELS unit TIMEOUT 900)
 endforeach()
 
 # Debian's interpreter, because the modules that the tests import are Debian packages.

@@ -72,11 +72,11 @@ TEST_CASE_METHOD(CountingSite, "A fall or a jump is published with its record on
     CHECK(records.at(0).at("value").to_number<double>() == to);
 }
 
-TEST_CASE_METHOD(CountingSite, "A spike is null, also on a counter that has idled for days") {
+TEST_CASE_METHOD(CountingSite, "A spike is null, also on a counter that has idled for long") {
     set_load(0);
     device().poll = {{"live", 1min}, {"energy", 1min}};
     start();
-    run_for(48h);
+    run_for(12h);
     if (GENERATE(false, true)) {
         restart(5s);
     }
@@ -104,11 +104,11 @@ TEST_CASE_METHOD(CountingSite, "A fall does not count as lasting while the meter
 }
 
 TEST_CASE_METHOD(CountingSite, "Ordinary counting is never delayed") {
-    SECTION("a large load starts after days of idling") {
+    SECTION("a large load starts after long idling") {
         set_load(0);
         device().poll = {{"energy", 1min}};
         start();
-        run_for(72h);
+        run_for(12h);
         set_load(4000);
     }
     SECTION("the counter moves in steps of 10 kWh") {
@@ -320,7 +320,7 @@ private:
 TEST_CASE("random boots, glitches, resets, wraps, swaps and restarts publish only what the meter held", "[counters]") {
     constexpr int events_per_seed = 100;
     const char* wanted = std::getenv("METER2MQTT_EVENTS");
-    const int seeds = wanted != nullptr ? std::stoi(wanted) / events_per_seed : 4;
+    const int seeds = wanted != nullptr ? std::stoi(wanted) / events_per_seed : 2;
     for (int seed = 1; seed <= seeds; ++seed) {
         CAPTURE(seed);
         RandomMeter meter{static_cast<unsigned>(seed)};

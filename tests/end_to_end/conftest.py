@@ -69,5 +69,6 @@ def s2_meter(raw_meter):
     made = raw_meter()
     made.fill(1000, 1089)
     made.fill(3000, 3335)
+    made.fill(19000, 19001)
     made.put(1000, words("f", 230.1))
     return made

@@ -1,7 +1,6 @@
 """Gateways, sockets, adapters, host names and the system clock going wrong under a running bridge."""
 
 import os
-import subprocess
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -10,7 +9,7 @@ import pytest
 from harness.bridge import bus, device
 from harness.lookalikes import Site
 from harness.metrics import metric
-from harness.process import EXECUTABLE, free_port, meter2mqtt, wait_until
+from harness.process import free_port, is_linked_with, meter2mqtt, wait_until
 
 RTU_TCP = "rtu+tcp://127.0.0.1:0"
 
@@ -22,8 +21,7 @@ def site(simulator, configure, broker, client, tmp_path):
 
 def preloading(library, **variables):
     """The environment that puts a library between the bridge and libc."""
-    linked = subprocess.run(["ldd", EXECUTABLE], capture_output=True, text=True).stdout
-    if "libasan" in linked or "libtsan" in linked:
+    if is_linked_with("libasan") or is_linked_with("libtsan"):
         pytest.skip("a sanitizer's runtime must be the one that wraps libc")
     found = next(Path("/usr/lib").glob(f"*/{library}"), None)
     assert found, f"{library} is not installed; run scripts/packages test"

@@ -4,9 +4,10 @@ import os
 import resource
 import socket
 
+import pytest
 from harness.bridge import bus, device, only
 from harness.broker import Client
-from harness.process import fetch, free_port
+from harness.process import fetch, free_port, is_linked_with
 from harness.raw_meter import words
 
 S2 = "janitza-umg96-s2"
@@ -138,8 +139,10 @@ def test_the_values_of_the_old_unit_are_not_current_for_a_new_one(s2_meter, brid
     client.wait_text("meter2mqtt/steady/availability", "offline", since)
 
 
+@pytest.mark.skipif(is_linked_with("libubsan"), reason="UBSan needs free descriptors to check an object's type")
 def test_a_reload_that_runs_out_of_descriptors_changes_nothing(s2_meter, bridge, client):
     running = bridge(bus(s2_meter.url) + STEADY)
+    client.wait_text("meter2mqtt/steady/availability", "online")
     client.wait_text("meter2mqtt/bridge/availability", "online")
     since, pid = client.mark(), running.process.popen.pid
     limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)

@@ -17,6 +17,10 @@ TIMEOUT = int(os.environ.get("METER2MQTT_TEST_TIMEOUT", "45"))
 SANITIZER_MARKS = ("ERROR: AddressSanitizer", "ERROR: LeakSanitizer", "WARNING: ThreadSanitizer", "runtime error:")
 
 
+def is_linked_with(library):
+    return library in subprocess.run(["ldd", EXECUTABLE], capture_output=True, text=True).stdout
+
+
 def wait_until(condition, what, timeout=TIMEOUT):
     """Returns the condition's first true result. `what` is text, or a function that gives it on failure."""
     deadline = time.monotonic() + timeout

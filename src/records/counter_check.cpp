@@ -37,6 +37,11 @@ double hours_between(Instant earlier, Instant later) {
     return std::chrono::duration<double, std::ratio<3600>>{later - earlier}.count();
 }
 
+/// A write explains a counter's new value for a minute.
+bool has_expired(Instant counting_since, Instant now) {
+    return now - counting_since > longest_standstill + std::chrono::minutes{1};
+}
+
 /// The least by which the counter can move, in its unit.
 double step_of(const profile::Point& point, const profile::Layout& layout, double value) {
     double step = std::abs(value) * 2e-7;  // A float has no more digits.
@@ -181,19 +186,17 @@ bool CounterCheck::has_lasted(Counter& counter, const profile::Point& point, con
 
 /// Whether this reading has counters that the bridge has just set, and all of them count on from their new value.
 bool CounterCheck::shows_own_write(const profile::Reading& reading, Context& context) {
-    constexpr std::chrono::minutes valid_for{1};
-    if (expected_ && context.now - expected_->series.counting_since > longest_standstill + valid_for) {
-        expected_.reset();
-    }
+    std::erase_if(expected_,
+                  [&context](const auto& entry) { return has_expired(entry.second.counting_since, context.now); });
     bool shows = false;
-    for (const auto& name : expected_ ? expected_->names : std::vector<std::string>{}) {
+    for (const auto& [name, series] : expected_) {
         const auto index = reading.group->index_of(name);
         if (const auto number = index ? to_number(reading.values[*index]) : std::nullopt) {
             // A preset may be read back from a register that rounds it down.
             const auto& point = *reading.group->points[*index];
-            const auto wanted = *to_number(expected_->series.value);
+            const auto wanted = *to_number(series.value);
             if (std::abs(*number - wanted) > step_of(point, context.layout, wanted) &&
-                !follows(expected_->series, point, *number, context)) {
+                !follows(series, point, *number, context)) {
                 return false;
             }
             shows = true;
@@ -214,7 +217,7 @@ const profile::Point* CounterCheck::check(profile::Reading& reading, const ReadP
 
     Context context{*reading.layout, read_power, clock_.now()};
     const auto written =
-        shows_own_write(reading, context) ? std::exchange(expected_, {})->names : std::vector<std::string>{};
+        shows_own_write(reading, context) ? keys_of(std::exchange(expected_, {})) : std::vector<std::string>{};
     const auto is_written = [&written](const std::string& name) { return contains(written, name); };
     // Counts of events, in other groups, are often all zero on a healthy meter.
     bool all_zero = reading.group->name == "energy";
@@ -297,7 +300,13 @@ const profile::Point* CounterCheck::find_doubtful(const profile::Layout& layout,
         return nullptr;
     }
     Context context{layout, read_power, clock_.now()};
+    const auto was_just_set = [&](const std::string& name) {
+        return expected_.contains(name) && !has_expired(expected_.at(name).counting_since, context.now);
+    };
     for (std::size_t index = 0; index < points.size(); ++index) {
+        if (was_just_set(points[index]->name) || std::ranges::any_of(points[index]->sum_of, was_just_set)) {
+            continue;
+        }
         const auto counter = counters_.find(points[index]->name);
         const auto number = to_number(values[index]);
         // A counter that no group publishes is never read again, so its doubt could not end.
@@ -312,7 +321,9 @@ const profile::Point* CounterCheck::find_doubtful(const profile::Layout& layout,
 }
 
 void CounterCheck::expect(std::span<const profile::Point* const> points, double value) {
-    expected_ = {names_of(points, &profile::Point::name), {value, clock_.now() - longest_standstill}};
+    for (const auto* point : points) {
+        expected_[point->name] = {value, clock_.now() - longest_standstill};
+    }
 }
 
 void CounterCheck::interrupt() {
@@ -331,7 +342,7 @@ void CounterCheck::tick() {
 void CounterCheck::forget() {
     counters_.clear();
     groups_in_doubt_.clear();
-    expected_.reset();
+    expected_.clear();
     greatest_power_ = last_power_ = 0;
 }
 

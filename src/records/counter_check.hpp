@@ -64,11 +64,6 @@ private:
         std::unique_ptr<Doubt> doubt;
     };
 
-    struct Expectation {
-        std::vector<std::string> names;
-        Series series;
-    };
-
     /// What is the same for all counters of one reading.
     struct Context {
         const profile::Layout& layout;
@@ -88,7 +83,7 @@ private:
     std::shared_ptr<const config::Device> device_;
     const Clock& clock_;
     std::map<std::string, Counter, std::less<>> counters_;
-    std::optional<Expectation> expected_;
+    std::map<std::string, Series> expected_;  ///< The bridge has set these, and no reading has shown that yet.
     std::set<std::string> groups_in_doubt_;
     double greatest_power_ = 0;  ///< in kW
     double last_power_ = 0;

@@ -45,7 +45,7 @@ def test_the_metrics_count_what_happened(s2_meter, bridge, client):
     health = client.wait_json("meter2mqtt/bridge/health", lambda health: health["devices_online"] == 1)
     assert health["buses"]["line"]["requests"] > 0 and health["undelivered_records"] == 0
 
-    refused = [read for read in s2_meter.reads() if read[0] != 1000]
+    refused = [read for read in s2_meter.reads() if read[0] not in s2_meter.registers]
     assert metric(running, "requests_total", bus="line") == len(s2_meter.requests)
     assert metric(running, "request_errors_total", bus="line", kind="refused") == len(refused) > 0
     assert metric(running, "request_errors_total", bus="line", kind="timeout") == 0

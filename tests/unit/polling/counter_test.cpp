@@ -193,6 +193,15 @@ TEST_CASE_METHOD(CountingSite, "The bridge's own reset is believed at once, and 
     CHECK_FALSE(was_ever_null());
 }
 
+TEST_CASE_METHOD(CountingSite, "A reset may follow another before the counters have been polled") {
+    start();
+    send("main", "reset_energy", "PRESS");
+    send("main", "reset_energy", "PRESS");
+    run_for(3s);
+    CHECK(outcome(1) == "ok");
+    CHECK_FALSE(was_ever_null());
+}
+
 TEST_CASE_METHOD(CountingSite, "A replaced meter gives one event and the line for its offsets") {
     set_load(0);
     start();

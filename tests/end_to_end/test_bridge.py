@@ -103,7 +103,7 @@ def test_one_group_that_keeps_failing_does_not_take_the_meter_offline(s2_meter, 
     s2_meter.hook = lambda _unit, pdu: (
         (failures.append(pdu) or reply) if pdu[1:3] == (3000).to_bytes(2, "big") else None
     )
-    bridge(bus(s2_meter.url) + device("main", S2, extra=only(live="1h", energy="50ms")))
+    bridge(bus(s2_meter.url) + device("main", S2, extra=only(live="1h", energy="50ms") + "verify_profile = false"))
     wait_until(lambda: len(failures) > 5, "the counters to fail again and again")
     assert [message.text for message in client.on(AVAILABILITY)] == ["online"]
     s2_meter.hook = lambda *_: b"\x83\x0b"

@@ -88,8 +88,9 @@ ReadTrials::Test ReadTrials::next_test(const Suspect& suspect, Instant now) {
         return {span, suspect.pause_is_next ? trial_pauses.at(suspect.pause_step) : Duration{}};
     }
     if (suspect.stage == repeat) {
-        // These are also the probes of a dead meter, so only one in four holds the line for a pause.
-        const bool shorten = suspect.failures % 2 == 0 && !holds_bits(span.table);
+        // These are also the probes of a dead meter. Short ones must be rare, because the link cannot get in step while
+        // many requests of different lengths are unanswered, and would then miss the meter's return.
+        const bool shorten = (suspect.failures == 4 || suspect.failures % 16 == 2) && !holds_bits(span.table);
         return {shorten ? longer_than(0, span) : span, suspect.failures % 4 == 2 ? trial_pauses.back() : Duration{}};
     }
     auto part = suspect.stage == whole ? span : longer_than(suspect.good, span);
